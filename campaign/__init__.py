@@ -1,0 +1,40 @@
+"""Monte Carlo campaigns for network-assisted full-duplex cell-free ISAC.
+
+The names in `__all__` are the whole public API. They load on first use, so that importing the
+package and `campaign --help` stay instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from campaign.errors import CampaignError, InputError
+
+if TYPE_CHECKING:
+    from campaign.analysis import plots
+    from campaign.analysis.summary import summarize
+    from campaign.api.design import solve
+    from campaign.api.running import run
+    from campaign.api.stores import open, replay
+
+__version__ = "1.0.0"
+__all__ = ["CampaignError", "InputError", "open", "plots", "replay", "run", "solve", "summarize"]
+
+_HOMES = {
+    "open": "api.stores",
+    "replay": "api.stores",
+    "run": "api.running",
+    "solve": "api.design",
+    "summarize": "analysis.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("campaign.analysis.plots")
+    if name in _HOMES:
+        return getattr(import_module(f"campaign.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'campaign' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The campaign: runs any function of (parameters, seed) over a grid, into a store."""

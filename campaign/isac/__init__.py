@@ -1,0 +1,1 @@
+"""The radio: one realization of the paper's four stages, computed in noise units."""

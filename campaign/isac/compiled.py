@@ -1,0 +1,73 @@
+"""Numba compilation, with a cache that many workers and read-only installs can share."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-adds only: full fastmath would assume away the NaNs that the checks look for.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_LOCK_PATIENCE_S = 180
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **wrappers)(function))
+
+
+def load(function: Function, signature: str) -> Function:
+    """Compile `function` for Python callers, or fetch it from the cache."""
+    folder = _cache_folder()
+    if folder is not None:
+        with suppress(OSError):  # a full disk or a stuck lock costs a compilation, nothing more
+            ready = folder / f"{function.__name__}.ready"
+            if ready.exists():
+                return _cached(function, signature, folder)
+            # One process compiles while the others wait for its result.
+            with FileLock(folder / f"{function.__name__}.lock", timeout=_LOCK_PATIENCE_S):
+                compiled = _cached(function, signature, folder)
+                ready.touch()
+                return compiled
+    return cast(Function, numba.njit(signature, **_OPTIONS)(function))
+
+
+def _cached(function: Function, signature: str, folder: Path) -> Function:
+    settings = cast(Any, numba.config)
+    before, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, numba.njit(signature, cache=True, **_OPTIONS)(function))
+    finally:
+        settings.CACHE_DIR = before
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """A writable folder for this install's kernels on this processor, if there is one.
+
+    Numba's own key misses edits to callees in other files, and its index is not safe for
+    processors of different kinds that share a home folder. The folder's name covers both.
+    """
+    here = Path(__file__).parent
+    key = hashlib.sha256(f"{here} {sys.version} {numba.__version__}".encode())
+    key.update(llvmlite.binding.get_host_cpu_name().encode())
+    key.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    for source in sorted(here.rglob("*.py")):
+        if b"campaign.isac.compiled" in (text := source.read_bytes()):
+            key.update(text)
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("campaign"))
+    folder = root / key.hexdigest()[:16]
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None

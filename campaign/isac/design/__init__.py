@@ -1,0 +1,1 @@
+"""Beamforming schemes, one a file."""

@@ -1,0 +1,1 @@
+"""The design problem for fixed combiners, and the solvers for it."""

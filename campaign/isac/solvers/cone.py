@@ -1,0 +1,198 @@
+"""`Program` as a second-order cone program, in CVXPY.
+
+Each beam's phase is turned so that signalᴴw is real, and p_j = r_j². Every row then says that
+one linear term exceeds a norm.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from campaign.isac.arrays import Complex, Real
+from campaign.isac.covariance import Correlation, as_matrices
+from campaign.isac.solvers import backends
+from campaign.isac.solvers.beam_powers import best_powers
+from campaign.isac.solvers.program import TOLERANCE, Program, Solution, SolverError
+
+_GAP = 1e-3  # 0.004 dB: an answer further than this from the solver's own bound is refused
+
+
+class Cones:
+    """The program's rows over one real vector x = [Re w, Im w of each beam; r; σ].
+
+    The beams and r are in natural units, and σ multiplies all constants.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        n_beams, n_tx = program.signals.shape
+        self.beam_unit = np.sqrt(program.ap_power).repeat(n_tx // len(program.ap_power))
+        self.ul_unit = np.sqrt(np.minimum(-1 / program.coupling.min(axis=0), program.ue_power))
+        self.x = cp.Variable(2 * n_beams * n_tx + len(self.ul_unit) + 1)
+        self.sigma = self.x[-1]
+        self.first_power = 2 * n_beams * n_tx
+
+    def _real(self, matrix: Complex) -> Any:
+        scaled = matrix * self.beam_unit
+        return scipy.sparse.csr_array(
+            np.block([[scaled.real, -scaled.imag], [scaled.imag, scaled.real]])
+        )
+
+    def amplitude(self, beam: int) -> cp.Expression:
+        """Re signalᴴw, over the square root of the beam's target."""
+        row = self._real(self.program.signals[None, beam].conj())[[0]].toarray()[0]
+        part = self.x[beam * len(row) : (beam + 1) * len(row)]
+        return row / np.sqrt(self.program.targets[beam]) @ part
+
+    def _scalars(self, row: int) -> Real:
+        return np.append(self.program.coupling[row] * self.ul_unit**2, self.program.noise[row])
+
+    def load(self, row: int) -> cp.Expression:
+        """A vector whose squared norm is the positive part of the row's load."""
+        program, parts = self.program, []
+        for beam in range(len(program.signals)):
+            family = program.family(beam)
+            own = beam == row and not family
+            blocks = as_matrices(
+                program.errors[family, row : row + 1], len(self.beam_unit) // len(program.ap_power)
+            )[0]
+            values, basis = np.linalg.eigh(blocks)
+            roots = Correlation(basis, np.maximum(values, 0)).raised_to(0.5)
+            vector = program.vectors[family, row].conj() * (not own)
+            parts.append(self._real(np.vstack([vector, scipy.linalg.block_diag(*roots)])))
+        parts.append(scipy.sparse.diags_array(np.sqrt(np.maximum(self._scalars(row), 0))))
+        matrix = scipy.sparse.block_diag(parts, format="csr")
+        matrix.eliminate_zeros()
+        used = np.diff(matrix.indptr) > 0
+        used[-1] = True
+        return matrix[used] @ self.x
+
+    def constraints(self) -> list[cp.Constraint]:
+        """Everything outside the objective."""
+        program, scalars = self.program, self.x[self.first_power :]
+        n_beams, n_aps = len(program.signals), len(program.ap_power)
+        others = np.delete(np.arange(n_beams), program.objective)
+        cones: list[cp.Constraint] = [cp.SOC(self.amplitude(b), self.load(b)) for b in others]
+        for row in range(n_beams, len(program.noise)):
+            cones.append(cp.SOC(np.sqrt(np.maximum(-self._scalars(row), 0)) @ scalars, self.load(row)))
+        by_ap = np.arange(self.first_power).reshape(2 * n_beams, n_aps, -1)
+        cones += [cp.SOC(self.sigma, self.x[by_ap[:, ap].ravel()]) for ap in range(n_aps)]
+        if len(program.ue_power):
+            shares = self.ul_unit / np.sqrt(program.ue_power)
+            cones.append(cp.multiply(shares, scalars[:-1]) <= self.sigma)
+        return cones
+
+    def answer(self) -> tuple[Complex, Real] | None:
+        """The solver's point as beams and powers, rescaled to meet every constraint."""
+        if self.x.value is None or not self.x.value[-1] > 0:
+            return None
+        x = self.x.value / self.x.value[-1]
+        parts = x[: self.first_power].reshape(len(self.program.signals), 2, -1)
+        raw = (
+            ((parts[:, 0] + 1j * parts[:, 1]) * self.beam_unit).T,
+            (x[self.first_power : -1] * self.ul_unit) ** 2,
+        )
+        if (polished := best_powers(self.program, *raw)) is not None:
+            return polished
+        level, miss = self.program.assess(*raw)
+        return raw if level > 0 and miss <= TOLERANCE else None
+
+
+def sensing_socp(program: Program) -> tuple[Cones, cp.Problem, float]:
+    """The Charnes–Cooper form. The optimal level is (unit × the problem's value)²."""
+    cones, beam = Cones(program), program.n_dl
+    unit = float(np.linalg.norm(program.signals[beam] * cones.beam_unit))
+    constraints = [*cones.constraints(), cp.SOC(cp.Constant(1), cones.load(beam))]
+    return cones, cp.Problem(cp.Maximize(cones.amplitude(beam) / unit), constraints), unit
+
+
+def solve(program: Program, solver: str) -> Solution | None:
+    """A checked optimum, or None if the program is infeasible."""
+    if program.maximise_dl:
+        return _max_min(program, solver)
+    cones, problem, unit = sensing_socp(program)
+    try:
+        if backends.run(problem, solver) == cp.OPTIMAL or solver != "scs":
+            answer = cones.answer()
+            return _checked(program, answer, answer and (unit * problem.value) ** 2, solver)
+        raise SolverError(f"{solver} stopped at its iteration limit")
+    except SolverError:
+        # An infeasible program has the optimum x = 0 here, so it needs a test of its own.
+        if feasible_point(program, solver) is None:
+            return None
+        raise
+
+
+def feasible_point(program: Program, solver: str) -> Real | None:
+    """UL powers at which all targets can be met with the sensing beam off, or None."""
+    n_dl = program.n_dl
+    rows = np.arange(len(program.noise)) != n_dl
+    silent = program._replace(
+        signals=program.signals[:n_dl],
+        vectors=program.vectors[:, rows],
+        errors=program.errors[:, rows],
+        coupling=program.coupling[rows],
+        noise=program.noise[rows],
+        targets=program.targets[:n_dl],
+        maximise_dl=True,
+    )
+    if not n_dl:
+        raise SolverError(f"{solver} failed on a problem that is feasible")
+    solution = _max_min(silent, solver, decide=1 + 10 * TOLERANCE)
+    return solution.ul_power if solution and solution.level >= 1 + 10 * TOLERANCE else None
+
+
+def _max_min(program: Program, solver: str, decide: float | None = None) -> Solution | None:
+    """Dinkelbach's iteration: at the level reached so far, maximise the smallest surplus.
+
+    Every step is feasible, so no verdict hangs on a solve at the boundary. With `decide`, it
+    stops once the optimum is known to lie on one side of that level.
+    """
+    cones, count = Cones(program), program.n_dl
+    surplus, weights, root = cp.Variable(), cp.Parameter(count), cp.Parameter()
+    rows = [
+        cp.SOC(cones.amplitude(k) - weights[k] * surplus, root * cones.load(k))
+        for k in range(count)
+    ]
+    problem = cp.Problem(cp.Maximize(surplus), [*rows, *cones.constraints(), cones.sigma == 1])
+    reach = np.linalg.norm(program.signals * cones.beam_unit, axis=1) / np.sqrt(program.targets)
+    root.value = 1.0 if decide else 0.0
+    weights.value = np.full(count, 1.0 if decide else reach[:count].min())
+    best, level, bound = None, 0.0, np.inf
+    for _ in range(60):
+        status = backends.run(problem, solver)
+        if status == cp.INFEASIBLE:
+            return None
+        if surplus.value is None or (solver == "scs" and status != cp.OPTIMAL):
+            break
+        # No point beats this level by more than the surplus over its least possible load.
+        excess = max(surplus.value, 0) * (weights.value / np.sqrt(program.noise[:count])).max()
+        bound = min(bound, (root.value + excess) ** 2)
+        if decide and bound < decide:
+            return None
+        answer = cones.answer()
+        if answer is None:
+            break
+        if (reached := program.assess(*answer)[0]) <= level * (1 + 1e-7):
+            bound = min(bound, level * (1 + max(surplus.value, 0)) ** 2)
+            break
+        best, level = answer, reached
+        if decide and level >= decide:
+            return Solution(*best, level, bound, solver)
+        loads = program.leaks(best[0]).sum(axis=1) + program.coupling @ best[1] + program.noise
+        root.value, weights.value = np.sqrt(level), np.sqrt(level * loads[:count])
+    return _checked(program, best, bound, solver)
+
+
+def _checked(
+    program: Program, answer: tuple[Complex, Real] | None, bound: Any, solver: str
+) -> Solution:
+    if answer is None:
+        raise SolverError(f"{solver} returned no beams that meet the constraints")
+    level = program.assess(*answer)[0]
+    if not abs(level / bound - 1) <= _GAP:
+        raise SolverError(f"{solver}'s beams reach {level:.6g}, but it claims {bound:.6g}")
+    return Solution(*answer, level, float(bound), solver)

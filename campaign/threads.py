@@ -1,0 +1,40 @@
+"""One thread per process: sums then run in one order, and workers do not fight over cores."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "RAYON_NUM_THREADS",
+    ),
+    "1",
+)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Limit the libraries that are loaded, and those that load inside the block."""
+    # SciPy brings a second BLAS. Loaded inside the block, it would stay limited afterwards.
+    import numba
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    before = {name: os.environ.get(name) for name in ONE_THREAD}
+    numba_threads = numba.get_num_threads()
+    os.environ.update(ONE_THREAD)
+    numba.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        numba.set_num_threads(numba_threads)
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -78,7 +78,9 @@ def draw_ue_channels(
         scattering = local_scattering(angles, angular_spread_deg, antennas_per_ap)
         correlation = scattering.raised_to(1)
         fading = (scattering.raised_to(0.5) @ fading[..., None])[..., 0]
-    return UeChannels(gains.ue_ap, correlation, np.sqrt(gains.ue_ap)[..., None] * fading, cross_gain)
+    return UeChannels(
+        gains.ue_ap, correlation, np.sqrt(gains.ue_ap)[..., None] * fading, cross_gain
+    )
 
 
 def draw_clutter(

@@ -85,7 +85,9 @@ def place_nodes(
     taken = target + given_aps + fixed(dl_ue_positions_m, ul_ue_positions_m)
     aps = draw(dl_ap_positions_m, n_dl_aps, taken, "AP")
     aps += draw(ul_ap_positions_m, n_ul_aps, taken + aps, "AP")
-    ues = draw(dl_ue_positions_m, n_dl_ues, aps, "UE") + draw(ul_ue_positions_m, n_ul_ues, aps, "UE")
+    ues = draw(dl_ue_positions_m, n_dl_ues, aps, "UE") + draw(
+        ul_ue_positions_m, n_ul_ues, aps, "UE"
+    )
     return Network(np.array(aps), np.array(ues, dtype=complex), target[0], n_dl_aps, n_dl_ues)
 
 

@@ -112,7 +112,10 @@ def pose_problem(
     """Hand the designer the actual errors (`genie`), or only their statistics (`estimated`)."""
     h_dl, h_ul = stack_channels(network, ues.estimate)
     if csi == "genie":
-        cross_gain, h_target = channels.cross_gain, echo.actual if target_present else echo.predicted
+        cross_gain, h_target = (
+            channels.cross_gain,
+            echo.actual if target_present else echo.predicted,
+        )
         residual, direct = Leak(join_pairs(inter_ap.actual)), Leak(join_pairs(clutter.actual))
     else:
         cross_gain, h_target = gains.ue_ue, echo.predicted

@@ -121,11 +121,19 @@ def shannon_rates(record: dict[str, Any]) -> dict[str, Real]:
     if "sinr_dl_db" not in record:
         return {}
     scale = np.log2(10) / 10
-    return {f"se_{link}": np.logaddexp2(0, scale * record[f"sinr_{link}_db"]) for link in ("dl", "ul")}
+    return {
+        f"se_{link}": np.logaddexp2(0, scale * record[f"sinr_{link}_db"]) for link in ("dl", "ul")
+    }
 
 
 def spectral_efficiency(
-    rates: dict[str, Real], *, tau_c: int, tau_p: int, tau_s: int, n_dl_aps: int, antennas_per_ap: int
+    rates: dict[str, Real],
+    *,
+    tau_c: int,
+    tau_p: int,
+    tau_s: int,
+    n_dl_aps: int,
+    antennas_per_ap: int,
 ) -> dict[str, Real]:
     """(τ_d/τ_c)·log₂(1 + SINR), with τ_d = τ_c − τ_p − τ_s − M_dl·N."""
     share = (tau_c - tau_p - tau_s - n_dl_aps * antennas_per_ap) / tau_c

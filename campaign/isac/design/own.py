@@ -110,7 +110,9 @@ def _as_design(problem: Problem, start: Start, answer: Any) -> Design:
         if (ul_power < 0).any() or given["ul_power_w"].imag.any():
             raise ValueError("the scheme's ul_power_w must be real and not negative")
         combiner = best_combiner(problem, beams, ul_power, start.combiner)
-        design = Design(beams, ul_power, combiner, best_uplink(problem, start.uplink, beams, ul_power))
+        design = Design(
+            beams, ul_power, combiner, best_uplink(problem, start.uplink, beams, ul_power)
+        )
     else:
         design = tune(problem, Design(beams, start.ul_power, start.combiner, start.uplink))
     if "combiner" in given:

@@ -49,7 +49,9 @@ def build_program(problem: Problem, uplink: Uplink, combiner: Complex | None) ->
         errors=errors,
         coupling=coupling,
         noise=np.ones(rows),
-        targets=np.ones(n_beams) if combiner is None else np.concatenate([problem.dl_target, [1.0]]),
+        targets=np.ones(n_beams)
+        if combiner is None
+        else np.concatenate([problem.dl_target, [1.0]]),
         ap_power=problem.ap_power_w.copy(),
         ue_power=problem.ue_power_w.copy(),
         n_dl=n_dl,

@@ -39,5 +39,7 @@ def check_usable(solver: str) -> None:
     try:
         run(cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1]), solver)
     except Exception as error:
-        hint = " Check the licence (MOSEKLM_LICENSE_FILE or ~/mosek/mosek.lic)." * (solver == "mosek")
+        hint = " Check the licence (MOSEKLM_LICENSE_FILE or ~/mosek/mosek.lic)." * (
+            solver == "mosek"
+        )
         raise InputError(f"solver={solver} is not usable: {error}{hint}") from None

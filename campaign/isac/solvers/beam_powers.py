@@ -19,7 +19,9 @@ def best_powers(program: Program, beams: Complex, ul_power: Real) -> tuple[Compl
     budgets = np.pad(program.ap_loads(beams) / program.ap_power[:, None], ((0, 0), (0, n_ul + 1)))
     if not (np.isfinite(loads).all() and (ul_power > 0).all()):
         return None
-    bounds = [(0, None)] * count + [(0, cap) for cap in program.ue_power / ul_power] + [(None, None)]
+    bounds = (
+        [(0, None)] * count + [(0, cap) for cap in program.ue_power / ul_power] + [(None, None)]
+    )
     in_objective = np.zeros(rows)
     in_objective[program.objective] = 1
 

@@ -77,7 +77,9 @@ class Cones:
         others = np.delete(np.arange(n_beams), program.objective)
         cones: list[cp.Constraint] = [cp.SOC(self.amplitude(b), self.load(b)) for b in others]
         for row in range(n_beams, len(program.noise)):
-            cones.append(cp.SOC(np.sqrt(np.maximum(-self._scalars(row), 0)) @ scalars, self.load(row)))
+            cones.append(
+                cp.SOC(np.sqrt(np.maximum(-self._scalars(row), 0)) @ scalars, self.load(row))
+            )
         by_ap = np.arange(self.first_power).reshape(2 * n_beams, n_aps, -1)
         cones += [cp.SOC(self.sigma, self.x[by_ap[:, ap].ravel()]) for ap in range(n_aps)]
         if len(program.ue_power):

@@ -80,7 +80,14 @@ def _start(
 
 @kernel
 def _newton_step(
-    state: Real, values: Real, jacobian: Real, matrix: Real, first: int, last: int, step: Real, centring: float
+    state: Real,
+    values: Real,
+    jacobian: Real,
+    matrix: Real,
+    first: int,
+    last: int,
+    step: Real,
+    centring: float,
 ) -> None:
     """Move the state by Mehrotra's predictor and corrector. `matrix` arrives as the Hessian."""
     count, size = jacobian.shape
@@ -141,9 +148,7 @@ def _newton_step(
 
 
 @kernel
-def _level(
-    gradients: Real, linear: Real, targets: Real, first: int, last: int, z: Real
-) -> float:
+def _level(gradients: Real, linear: Real, targets: Real, first: int, last: int, z: Real) -> float:
     """The level that the beams x_b·√(z_b/z_last) reach, or −1 if they miss a constraint."""
     beams, size = gradients.shape
     level = np.inf

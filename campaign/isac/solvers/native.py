@@ -15,7 +15,7 @@ from campaign.isac.solvers.program import Program, Solution, SolverError
 _NO_WHITE = np.empty((0, 0, 0))
 _NO_BLOCKS = np.empty((0, 0, 0, 0, 0), dtype=complex)
 _BRISK, _CAUTIOUS = 0.02, 0.25
-ITS=[]
+
 
 @cache
 def compiled() -> Callable[..., tuple[int, float, float, int]]:
@@ -27,11 +27,10 @@ def solve(program: Program, restart: Real | None = None) -> Solution | None:
     signals, vectors, _, coupling, noise, targets, ap_power, ue_power, n_dl, maximise_dl = program
     beams, ul_power = np.empty(signals.shape[::-1], dtype=complex), np.empty(len(ue_power))
     for white, blocks, centring, state in _attempts(program, restart):
-        outcome, level, bound, its = compiled()(
+        outcome, level, bound, _ = compiled()(
             signals, vectors, white, blocks, coupling, noise, targets, ap_power, ue_power,
             n_dl, maximise_dl, centring, state, beams, ul_power,
         )  # fmt: skip
-        ITS.append((outcome,its))
         if outcome == method.OPTIMAL:
             return Solution(beams, ul_power, level, bound, "native", state)
         if outcome == method.INFEASIBLE:

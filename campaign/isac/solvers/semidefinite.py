@@ -9,7 +9,7 @@ from campaign.isac.covariance import as_matrices
 from campaign.isac.solvers import backends
 from campaign.isac.solvers.program import Program, SolverError
 
-_ACCURACY = float(__import__('os').environ.get('ACC',1e-5))
+_ACCURACY = 1e-5
 _MISS = 1e-3  # relative; the beams that are recovered in the end are rescaled and checked anew
 
 

@@ -21,6 +21,12 @@ class StageCache:
         self.parameters = parameters or {}
         self._results: dict[tuple[Any, ...], tuple[Any, tuple[Any, ...]]] = {}
 
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def clear(self) -> None:
+        self._results.clear()
+
     def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result:
         names, pick = _reads(stage)
         key = (stage, pick(self.parameters), *map(id, inputs))

@@ -1,0 +1,1 @@
+"""From a store to statistics, figures and files."""

@@ -1,0 +1,102 @@
+"""Overrides as people type them, turned into plain settings."""
+
+import json
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Transformer
+from hydra.errors import HydraException
+
+from campaign.errors import InputError
+
+MAX_POINTS = 10**5
+
+Overrides = str | Iterable[str] | Mapping[str, Any]
+
+# Hydra's grammar would split or refuse these: paths, addresses and shell lines.
+_TEXT_KEYS = re.compile(r"out|schemes?|cluster\.\w+")
+_NOTHING = {"null", "none", "~"}
+
+
+class Setting(NamedTuple):
+    key: str
+    value: Any
+    origin: str = ""  # where it was written, ready to stand before a message
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.origin}{self.key}: {problem}")
+
+
+class Sweep(list[Any]):
+    """Values written as `a,b,c` or `range(…)`, which only an axis can take."""
+
+
+def parse_overrides(overrides: Overrides) -> Iterator[Setting]:
+    if isinstance(overrides, Mapping):
+        for key, value in overrides.items():
+            yield from flatten(str(key).lower(), plain(value))
+        return
+    for text in shlex.split(overrides) if isinstance(overrides, str) else overrides:
+        if not isinstance(text, str) or not (text.startswith("~") or "=" in text):
+            raise InputError(f"{text!r} is not an override. Write KEY=VALUE, such as seeds=100.")
+        key, _, value = text.partition("=")
+        name = key.strip().lstrip("+~").lower()
+        yield from flatten(name, None if key.startswith("~") else parse_value(name, value))
+
+
+def flatten(key: str, value: Any) -> Iterator[Setting]:
+    if isinstance(value, Mapping):
+        for inner, nested in value.items():
+            yield from flatten(f"{key}.{str(inner).lower()}", nested)
+    else:
+        yield Setting(key, value)
+
+
+def parse_value(key: str, text: str) -> Any:
+    text = text.strip()
+    if text.lower() in _NOTHING:
+        return None
+    if key == "schemes":
+        return [_unquoted(name.strip()) for name in text.strip("[]").split(",") if name.strip()]
+    if _TEXT_KEYS.fullmatch(key) and not (key != "out" and text.startswith("[")):
+        return _unquoted(text)
+    try:
+        override = OverridesParser.create().parse_override(f"key={text}")
+        if not override.is_sweep_override():
+            return nothing_as_none(override.value())
+        values = islice(override.sweep_iterator(Transformer.encode), MAX_POINTS + 1)
+        return Sweep(map(nothing_as_none, values))
+    except (HydraException, ArithmeticError, ValueError) as error:
+        raise InputError(f"{key}: cannot read {text!r} ({str(error).splitlines()[0]})") from None
+
+
+def spelled(value: Any) -> str:
+    """A parameter's value as an override would give it."""
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def nothing_as_none(value: Any) -> Any:
+    if isinstance(value, list):
+        return [nothing_as_none(item) for item in value]
+    return None if isinstance(value, str) and value.lower() in _NOTHING else value
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def plain(value: Any) -> Any:
+    """Python and NumPy values as those that a config holds."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in islice(value, MAX_POINTS + 1)]
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    return str(value) if isinstance(value, PurePath) else value

@@ -1,0 +1,112 @@
+"""A user's YAML file, as the same settings that overrides give.
+
+Scalars stay text until their key's type is known. YAML's own guesses would read 010 as eight,
+01:00:00 as 3600 and 1e-3 as a word.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from campaign.config.overrides import Setting, nothing_as_none, parse_value
+from campaign.errors import InputError
+
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_SWEEP = re.compile(r"\w+\(.*\)|[^,]+(,[^,]+)+")
+_DEEPEST = 8
+
+
+def read_settings(path: Path) -> list[Setting]:
+    text = _decoded(path)
+    try:
+        documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value]
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}{_explained(error, text)}") from None
+    if not documents:
+        return []
+    if len(documents) > 1 or not isinstance(documents[0], yaml.MappingNode):
+        raise InputError(f"{path} must hold one mapping of keys to values, such as `seeds: 100`")
+    settings: dict[str, Setting] = {}
+    for setting in _walk(documents[0], "", path, text):
+        if settings.setdefault(setting.key, setting) is not setting:
+            raise setting.error("the key is repeated")
+    return list(settings.values())
+
+
+def _decoded(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the config {path}: {error.strerror}") from None
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is neither UTF-8 nor UTF-16; save it as UTF-8 ({error})"
+        ) from None
+
+
+def _explained(error: yaml.YAMLError, text: str) -> str:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        return f": {error}"
+    number = error.problem_mark.line
+    line = [*text.splitlines(), ""][number]
+    cause = "YAML does not allow a tab here; use spaces" if "\t" in line else error.problem
+    return f", line {number + 1}: {cause}: {line.strip()!r}"
+
+
+def _walk(node: yaml.MappingNode, prefix: str, path: Path, text: str) -> Iterator[Setting]:
+    seen = set()
+    for name, child in node.value:
+        key = prefix + str(name.value).strip().lower()
+        here = Setting(key, None, f"{path}, line {name.start_mark.line + 1}: ")
+        if key in seen or key.count(".") > _DEEPEST:
+            raise here.error("the key is repeated")
+        seen.add(key)
+        if key == "defaults":
+            yield from _choices(child, here)
+        elif isinstance(child, yaml.MappingNode):
+            yield from _walk(child, f"{key}.", path, text)
+        else:
+            value = _value(child, here, text)
+            if key.startswith("grid.") and isinstance(value, str) and _SWEEP.fullmatch(value):
+                value = parse_value(key, value)
+            elif key == "schemes" and isinstance(value, str):
+                value = parse_value(key, value)
+            yield here._replace(value=value)
+
+
+def _choices(node: yaml.Node, here: Setting) -> Iterator[Setting]:
+    """Hydra's defaults list, such as `- scenario: drone` or `- override /scenario: drone`."""
+    for entry in node.value if isinstance(node, yaml.SequenceNode) else [node]:
+        if isinstance(entry, yaml.MappingNode):
+            for group, choice in entry.value:
+                yield here._replace(key=str(group.value).split()[-1].strip("/"), value=choice.value)
+        elif entry.value not in ("_self_", "config", "/config"):
+            raise here.error("expected entries such as `- scenario: drone`")
+
+
+def _value(node: yaml.Node, here: Setting, text: str, depth: int = 0) -> Any:
+    if isinstance(node, yaml.MappingNode) or depth > _DEEPEST:
+        raise here.error("expected a value or a list of values")
+    comma = "has a decimal comma. Write 0.5 for a half, and [0, 5] for two values."
+    if isinstance(node, yaml.SequenceNode):
+        written = text[node.start_mark.index : node.end_mark.index]
+        flat = node.flow_style and written.count("[") == 1
+        if flat and re.search(r"\d,\d", written) and re.search(r",\s|;", written):
+            raise here.error(f"{written} seems to mix separators, or {comma}")
+        return [_value(item, here, text, depth + 1) for item in node.value]
+    if _DECIMAL_COMMA.fullmatch(node.value):
+        raise here.error(f"{node.value} {comma}")
+    return nothing_as_none(node.value.strip() or "null")

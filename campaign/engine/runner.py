@@ -1,0 +1,136 @@
+"""Cuts what a store lacks into shards, keeps an executor fed, and writes what comes back."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from campaign.engine.executor import Executor
+from campaign.engine.layout import Chunk, Status, StopReason
+from campaign.engine.shards import Shard, ShardResult
+from campaign.engine.writer import Writer
+from campaign.errors import CampaignError
+
+Wanted = Callable[[Chunk, np.ndarray], np.ndarray]
+"""(chunk, its status) → which of its (points, seeds) to compute."""
+
+_SHARD_S, _LEAST_SHARD_S = 3.0, 0.2
+_HOPELESS_SEEDS = 8
+_FIRST_ROUND = 32
+
+
+class Progress(Protocol):
+    def expect(self, realizations: int) -> None: ...
+
+    def advance(self, done: int, failed: int) -> None: ...
+
+
+class Runner:
+    """`executor` is called only once there is work, so a complete store starts no cluster."""
+
+    def __init__(
+        self,
+        store: Writer,
+        executor: Callable[[], Executor],
+        progress: Progress,
+        shard_size: int | None = None,
+    ) -> None:
+        self.store, self.executor, self.progress = store, executor, progress
+        self.shard_size = shard_size
+        self.failed = 0
+        self._left, self._seconds, self._done = 0, 0.0, 0
+        self._proven = store.counts()[Status.DONE] > 0
+        self._failed_seeds: set[int] = set()
+
+    def fill(self, *, retry: bool, precise: Callable[[int], np.ndarray] | None = None) -> None:
+        """Compute what is pending, and with `retry` what failed.
+
+        With `precise`, points take seeds in rounds that double. It is given a number of seeds, and
+        says which points those suffice for. Rounds are fixed, so timing changes no outcome.
+        """
+        layout = self.store.layout
+        lacking = [Status.PENDING, Status.SKIPPED] + [Status.FAILED] * retry
+        taken = np.full(layout.grid.size, layout.seeds)
+        reasons = np.full(layout.grid.size, StopReason.SEED_CAP)
+        start, stop = 0, min(_FIRST_ROUND, layout.seeds) if precise else layout.seeds
+
+        def wanted(chunk: Chunk, status: np.ndarray) -> np.ndarray:
+            seeds = layout.seeds_of(chunk)
+            limit = np.minimum(taken[layout.points_of(chunk), None], stop)
+            return np.isin(status, lacking) & (start <= seeds) & (seeds < limit)
+
+        while start < taken.max():
+            self.compute(wanted, stop)
+            if precise:
+                stopping = (reasons == StopReason.SEED_CAP) & precise(stop)
+                taken[stopping], reasons[stopping] = stop, StopReason.PRECISION_REACHED
+            start, stop = stop, min(2 * stop, layout.seeds)
+        if retry and precise:  # an earlier, tighter precision may have left failures further on
+            self.compute(
+                lambda chunk, status: (
+                    (status == Status.FAILED)
+                    & (layout.seeds_of(chunk) >= taken[layout.points_of(chunk), None])
+                )
+            )
+        self.store.set_stops(reasons, taken)
+
+    def compute(self, wanted: Wanted, stop: int | None = None) -> None:
+        """A wanted realization that is `done` is computed anew; others get what they lack."""
+        inside = self.store.layout.inside
+        statuses = self.store.statuses(stop)
+        self._left = sum(int((wanted(c, status) & inside(c)).sum()) for c, status in statuses)
+        if not self._left:
+            return
+        executor = self.executor()
+        self.progress.expect(self._left)
+        for shard in self._shards(wanted, stop, executor):
+            executor.submit(shard)
+            while executor.in_flight >= 2 * executor.slots:
+                self._take(executor.next_result())
+        while executor.in_flight:
+            self._take(executor.next_result())
+
+    def _shards(self, wanted: Wanted, stop: int | None, executor: Executor) -> Iterator[Shard]:
+        for chunk, status in self.store.statuses(stop):
+            cells = wanted(chunk, status) & self.store.layout.inside(chunk)
+            if not cells.any():
+                continue
+            finished = self.store.finished_parts(chunk)
+            need = cells[..., None] & (~finished | finished.all(axis=2, keepdims=True))
+            columns = np.flatnonzero(cells.any(axis=0))
+            per_seed = int(cells.sum()) / len(columns)
+            while len(columns):
+                size = self._seeds_per_shard(per_seed, len(columns), executor.slots)
+                taken, columns = columns[:size], columns[size:]
+                self._left -= int(cells[:, taken].sum())
+                yield Shard(chunk, taken, need[:, taken])
+
+    def _seeds_per_shard(self, per_seed: float, available: int, slots: int) -> int:
+        """One seed until the cost is known, then seconds of work, and less towards the end."""
+        if self.shard_size:
+            return self.shard_size
+        if not self._done:
+            return 1
+        cost = self._seconds / self._done
+        seconds = min(max(self._left * cost / (2 * slots), _LEAST_SHARD_S), _SHARD_S)
+        pieces = max(round(available * per_seed * cost / seconds), 1)
+        return math.ceil(available / pieces)
+
+    def _take(self, result: ShardResult) -> None:
+        self.store.write(result)
+        done, failed = int(result.done.sum()), int(result.failed.sum())
+        self.progress.advance(done, failed)
+        self.failed += failed
+        if done:
+            self._proven = True
+            self._seconds, self._done = self._seconds + result.seconds, self._done + done + failed
+        elif not self._proven:
+            self._failed_seeds.update(*(failure.seeds for failure in result.failures))
+            if len(self._failed_seeds) >= _HOPELESS_SEEDS:
+                first = result.failures[0]
+                raise CampaignError(
+                    f"stopped early, since every realization of the first "
+                    f"{len(self._failed_seeds)} seeds failed: {first.cause}: {first.message}\n"
+                    f"{first.traceback}Once that is mended, `campaign rerun` goes on."
+                )

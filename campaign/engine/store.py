@@ -1,0 +1,143 @@
+"""Reads a store chunk by chunk, and finds what is damaged. It changes nothing."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign.engine import zarr_format
+from campaign.engine.layout import STATUS, STOP_REASON, Chunk, Layout, Status, Variable
+from campaign.errors import CampaignError, InputError
+
+LOG_FOLDER = "campaign_log"
+
+
+class DamagedChunkError(CampaignError):
+    """A chunk file exists, but does not decode."""
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.reload()
+
+    def reload(self) -> None:
+        if not self.path.exists():
+            raise InputError(f"there is no store at {self.path}")
+        try:
+            self.document: dict[str, Any] = json.loads((self.path / "zarr.json").read_bytes())
+            self.attributes: dict[str, Any] = self.document["attributes"]
+            version = self.attributes["format_version"]
+            if version == zarr_format.FORMAT_VERSION:
+                self.layout: Layout = zarr_format.read_layout(self.document)
+                return
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            cause = "it has no zarr.json" if isinstance(error, OSError) else repr(error)
+            raise InputError(
+                f"{self.path} is not a campaign store ({cause}), and was left untouched"
+            ) from None
+        raise InputError(
+            f"{self.path} has store format {version}, and this release reads format "
+            f"{zarr_format.FORMAT_VERSION}. Upgrade campaign."
+        )
+
+    def file(self, variable: Variable, chunk: Chunk) -> str:
+        return f"{self.path}/{zarr_format.chunk_key(self.layout, variable, chunk)}"
+
+    def has(self, variable: Variable, chunk: Chunk) -> bool:
+        return Path(self.file(variable, chunk)).exists()
+
+    def read(self, variable: Variable, chunk: Chunk) -> np.ndarray:
+        """One chunk, (points, seeds, …). An absent file reads as the fill value."""
+        return self._decode(self.file(variable, chunk), variable, self.layout.chunk_shape(variable))
+
+    def stop_reasons(self) -> np.ndarray:
+        file = f"{self.path}/{zarr_format.stop_reason_key(self.layout)}"
+        return self._decode(file, STOP_REASON, (self.layout.grid.size,))
+
+    def _decode(self, file: str, variable: Variable, shape: tuple[int, ...]) -> np.ndarray:
+        try:
+            return zarr_format.decode(Path(file).read_bytes(), variable.dtype, shape)
+        except FileNotFoundError:
+            return np.full(shape, variable.fill, variable.dtype)
+        except ValueError:
+            raise DamagedChunkError(
+                f"{file} is damaged. `campaign rerun` on the store computes it again."
+            ) from None
+
+    def slab(self, variable: Variable, start: int, stop: int) -> np.ndarray:
+        """Seeds start…stop − 1 at every grid point, (points, seeds, …)."""
+        layout = self.layout
+        shape = (layout.grid.size, stop - start, *layout.tail(variable))
+        values = np.full(shape, variable.fill, variable.dtype)
+        for chunk in layout.chunks(start, stop):
+            points, seeds = layout.points_of(chunk), layout.seeds_of(chunk)
+            rows, columns = points >= 0, (start <= seeds) & (seeds < stop)
+            part = self.read(variable, chunk)[np.ix_(rows, columns)]
+            values[np.ix_(points[rows], seeds[columns] - start)] = part
+        return values
+
+    def statuses(self, stop: int | None = None) -> Iterator[tuple[Chunk, np.ndarray]]:
+        for chunk in self.layout.chunks(0, stop):
+            yield chunk, self.read(STATUS, chunk)
+
+    def counts(self) -> dict[Status, int]:
+        total = np.zeros(len(Status), dtype=np.int64)
+        for chunk, status in self.statuses():
+            total += np.bincount(status[self.layout.inside(chunk)], minlength=len(Status))
+        return dict(zip(Status, total.tolist(), strict=True))
+
+    def finished_parts(self, chunk: Chunk) -> np.ndarray:
+        """(points, seeds, 1 + schemes): whether the common part and each scheme's are stored."""
+        layout = self.layout
+        finished = np.zeros((*layout.chunk_shape(STATUS), 1 + len(layout.schemes)), dtype=bool)
+        for variable in layout.stored:
+            if variable.marker:
+                parts = slice(1, None) if variable.per_scheme else 0
+                finished[..., parts] = self.read(variable, chunk) != variable.fill
+        return finished
+
+    def damage(self, *, thorough: bool) -> dict[Chunk, list[str]]:
+        """The lost or broken files of each chunk. Only a thorough search decodes the data."""
+        found = {chunk: self._damage(chunk, thorough) for chunk in self.layout.chunks()}
+        return {chunk: files for chunk, files in found.items() if files}
+
+    def _damage(self, chunk: Chunk, thorough: bool) -> list[str]:
+        # In the reverse of the writer's order, so that a write under way looks like no damage.
+        bad, claimed = [], False
+        for variable in (STATUS, *reversed(self.layout.stored)):
+            file = self.file(variable, chunk)
+            try:
+                size = os.stat(file).st_size  # noqa: PTH116 (many files, and pathlib is slow)
+                if variable is STATUS:
+                    claimed = bool((self.read(STATUS, chunk) == Status.DONE).any())
+                elif thorough or variable.marker or not size:
+                    self.read(variable, chunk)
+                claimed = claimed or variable.marker
+            except FileNotFoundError:
+                if claimed:
+                    bad.append(file)
+            except DamagedChunkError:
+                bad.append(file)
+        if claimed and not self.has(STATUS, chunk):
+            bad.append(self.file(STATUS, chunk))
+        return bad
+
+    def damaged_labels(self) -> list[str]:
+        """The lost or broken files among those that hold no realizations."""
+        bad = []
+        for key, data in zarr_format.coordinate_files(self.layout):
+            try:
+                whole = zarr_format.same_content((self.path / key).read_bytes(), data)
+            except FileNotFoundError:
+                whole = False
+            if not whole:
+                bad.append(f"{self.path}/{key}")
+        try:
+            self.stop_reasons()
+        except DamagedChunkError:
+            bad.append(f"{self.path}/{zarr_format.stop_reason_key(self.layout)}")
+        return bad

@@ -1,0 +1,2 @@
+kind: local
+dashboard: true

@@ -178,10 +178,14 @@ def paper(overrides: Overrides = None, config: ConfigFile = None) -> None:
     They go into the folder `out`, by default results/paper.
     """
     from campaign.config.loading import settings_from
-    from campaign.paper.reproduction import reproduce
+    from campaign.paper import comparison, figures, results
 
-    folder, table, failed = reproduce(settings_from(overrides or (), config))
-    print(f"{table}\nThe figures and this table are in {folder}")
+    folder, campaigns = results.configs(settings_from(overrides or (), config))
+    computed, failed = results.compute(campaigns)
+    figures.save_all(computed, folder)
+    print(f"{comparison.save_table(computed, folder)}\nThe figures and this table are in {folder}")
+    if failed:
+        print(f"{failed:,} realizations failed: see `campaign status` on the stores there.")
     raise typer.Exit(int(bool(failed)))
 
 

@@ -20,15 +20,18 @@ _SYSTEMS = {"slurm": (SLURMCluster, "sbatch", "squeue"), "pbs": (PBSCluster, "qs
 _DEFAULT_JOBS = 4
 
 
-def job_count(settings: Batch, workers: int | None) -> int:
+def _job_count(settings: Batch, workers: int | None) -> int:
     return math.ceil(workers / settings.cores) if workers else _DEFAULT_JOBS
 
 
-def advice(settings: Batch) -> str:
-    return (
-        f"Check the queue ({_SYSTEMS[settings.kind][2]}), the logs in {settings.log_folder}, "
-        "cluster.setup, and that the nodes reach this machine on cluster.interface."
-    )
+def executor_options(settings: Batch, workers: int | None) -> dict[str, Any]:
+    return {
+        "expected_slots": _job_count(settings, workers) * settings.cores,
+        "patience_s": settings.wait_s,
+        "advice": f"Check the queue ({_SYSTEMS[settings.kind][2]}), the logs in "
+        f"{settings.log_folder}, cluster.setup, and that the nodes reach this machine on "
+        "cluster.interface.",
+    }
 
 
 def job_options(settings: Batch) -> dict[str, Any]:
@@ -86,7 +89,7 @@ def start(settings: Batch, workers: int | None, dashboard: dict[str, Any]) -> It
     except (ValueError, ImportError) as error:
         raise InputError(f"cluster={settings.kind}: {error}") from None
     with cluster:
-        jobs = job_count(settings, workers)
+        jobs = _job_count(settings, workers)
         try:
             cluster.scale(jobs=1)
             cluster.sync(cluster._correct_state)

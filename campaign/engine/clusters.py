@@ -36,25 +36,31 @@ def executor_for(
 
     from campaign.engine.dask_executor import DaskExecutor
 
-    options: dict[str, Any] = {"patience_s": getattr(settings, "wait_s", None)}
+    options: dict[str, Any] = {}
     with ExitStack() as stack:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-            if client is None and isinstance(settings, Remote):
-                client = stack.enter_context(_connect(settings))
-            elif client is None and isinstance(settings, Local):
-                cluster = stack.enter_context(_local_cluster(settings, workers))
-                client = stack.enter_context(Client(cluster, set_as_default=False))
-            elif client is None and isinstance(settings, Batch):
-                from campaign.engine import batch
+        if client is not None:
+            link = client.dashboard_link
+        elif isinstance(settings, Remote):
+            client = stack.enter_context(_connect(settings))
+            link, options["patience_s"] = client.dashboard_link, settings.wait_s
+        else:
+            assert not isinstance(settings, Serial)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+                if isinstance(settings, Local):
+                    cluster = stack.enter_context(_local_cluster(settings, workers))
+                else:
+                    from campaign.engine import batch
 
-                cluster = stack.enter_context(batch.start(settings, workers, _dashboard(settings)))
-                client = stack.enter_context(Client(cluster, set_as_default=False))
-                options["expected_slots"] = batch.job_count(settings, workers) * settings.cores
-                options["advice"] = batch.advice(settings)
-        assert client is not None
-        if getattr(settings, "dashboard", True) and client.dashboard_link:
-            say(f"Dashboard: {client.dashboard_link}")
+                    cluster = stack.enter_context(
+                        batch.start(settings, workers, _dashboard(settings))
+                    )
+                    options = batch.executor_options(settings, workers)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+            port = cluster.scheduler.http_server.port
+            link = f"http://127.0.0.1:{port}/status" * settings.dashboard
+        if link:
+            say(f"Dashboard: {link}")
         executor = stack.enter_context(closing(DaskExecutor(client, job, say, **options)))
         executor.check_workers()
         yield executor
@@ -71,18 +77,20 @@ def _local_cluster(settings: Local, workers: int | None) -> Any:
 
     So no scheduler port is open, and a script needs no main guard.
     """
+    import dask.config
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    return LocalCluster(
-        n_workers=workers or CPU_COUNT,
-        threads_per_worker=1,
-        processes=False,
-        memory_limit=None,
-        scheduler_kwargs=_dashboard(settings),
-        worker_dashboard_address="127.0.0.1:0",
-        silence_logs=logging.CRITICAL,
-    )
+    with dask.config.set({"distributed.worker.profile.enabled": False}):  # nothing to see here
+        return LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            processes=False,
+            memory_limit=None,
+            scheduler_kwargs=_dashboard(settings),
+            worker_dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def _connect(settings: Remote) -> "Client":

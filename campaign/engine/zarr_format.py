@@ -115,12 +115,12 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
     for name, values in _labels(layout).items():
         dtype = "string" if values.dtype == object else values.dtype.name
         arrays[name] = label(name, dtype, len(values), len(values))
-    arrays[STOP_REASON.name] = array(STOP_REASON, axes, layout.grid.shape)
     for variable in (STATUS, *layout.variables):
         tail = layout.tail(variable)
         sizes = axes | {"seed": layout.seeds} | dict(zip(variable.dims, tail, strict=True))
         chunk = (*layout.block_shape, layout.chunk_seeds, *tail)
         arrays[variable.name] = array(variable, sizes, chunk)
+    arrays[STOP_REASON.name] = array(STOP_REASON, axes, layout.grid.shape)
     cells = {
         "axes": layout.grid.axes,
         "fixed": layout.grid.fixed,

@@ -1,0 +1,1 @@
+"""`campaign paper`: the paper's figures and numbers, made again."""

@@ -1,16 +1,18 @@
 """Overrides as people type them, turned into plain settings."""
 
 import json
+import math
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
 from itertools import islice
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Transformer
+from hydra.core.override_parser.types import RangeSweep
 from hydra.errors import HydraException
 
 from campaign.errors import InputError
@@ -70,10 +72,17 @@ def parse_value(key: str, text: str) -> Any:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
             return nothing_as_none(override.value())
-        values = islice(override.sweep_iterator(Transformer.encode), MAX_POINTS + 1)
-        return Sweep(map(nothing_as_none, values))
+        sweep = override.value()
+        values = _range(sweep) if isinstance(sweep, RangeSweep) else override.sweep_iterator()
+        return Sweep(map(nothing_as_none, islice(values, MAX_POINTS + 1)))
     except (HydraException, ArithmeticError, ValueError) as error:
         raise InputError(f"{key}: cannot read {text!r} ({str(error).splitlines()[0]})") from None
+
+
+def _range(sweep: RangeSweep) -> Iterator[float]:
+    """In decimal arithmetic. Hydra's own lets rounding decide whether the end is left out."""
+    start, stop, step = (Decimal(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
+    return (float(start + n * step) for n in range(math.ceil((stop - start) / step)))
 
 
 def spelled(value: Any) -> str:

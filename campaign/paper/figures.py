@@ -96,7 +96,7 @@ def ao_convergence(results: Results, ax: Any) -> None:
     )
     ax.set(xlabel="AO iteration", ylabel="Sensing SINR (dB)")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend()
+    ax.legend(ncols=2, **_ABOVE)
 
 
 def user_sinrs(results: Results, ax: Any) -> None:
@@ -161,7 +161,7 @@ def statistic(results: Results, ax: Any) -> None:
         ax.stairs(density, edges, color=colour, hatch=hatch, label=label)
     ax.axvline(float(data["threshold"].median()), label="Median threshold", **_LIMIT)
     ax.set(xlabel="Log-likelihood ratio (the middle 96 %)", ylabel="Density")
-    ax.legend()
+    ax.legend(ncols=3, **_ABOVE)
 
 
 def beampattern(results: Results, ax: Any) -> None:

@@ -1,0 +1,145 @@
+"""Runs campaigns for tests: in this process, through the command, and as other processes."""
+
+import contextlib
+import io
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import campaign
+from campaign.cli import main
+from tests.radio_support import SMALL
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "campaign"]
+SMALL_NETWORK = ["experiment=single_point", *(f"scenario.{k}={v}" for k, v in SMALL.items())]
+
+
+def small(out, *overrides):
+    return [*SMALL_NETWORK, "cluster=serial", "seeds=4", f"out={out}", *overrides]
+
+
+def run(out, *overrides, **options):
+    return campaign.run(small(out, *overrides), progress=False, **options)
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """The `campaign` command, in this process."""
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8") for _ in range(2)]
+    with (
+        mock.patch.object(sys, "argv", ["campaign", *map(str, arguments)]),
+        mock.patch.object(signal, "signal", _unless_interrupts(signal.signal)),
+        contextlib.redirect_stdout(streams[0]),
+        contextlib.redirect_stderr(streams[1]),
+        warnings.catch_warnings(),
+        pytest.raises(SystemExit) as stop,
+    ):
+        main.main()
+    return Finished(stop.value.code, *(s.detach().getvalue().decode() for s in streams))
+
+
+def _unless_interrupts(install):
+    return lambda number, handler: (
+        None if number in (signal.SIGINT, signal.SIGTERM) else install(number, handler)
+    )
+
+
+@contextlib.contextmanager
+def started(*command, log=None, **options):
+    """A process in its own group, which is killed afterwards."""
+    with Path(log or os.devnull).open("w") as file:
+        process = subprocess.Popen(
+            list(map(str, command)), stdout=file, stderr=file, start_new_session=True, **options
+        )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"waited in vain for {what}"
+        time.sleep(0.02)
+    return value
+
+
+def done_count(path):
+    from campaign.engine.layout import Status
+    from campaign.engine.store import Store
+
+    return Store(path).counts()[Status.DONE] if (path / "zarr.json").exists() else 0
+
+
+def raw(path):
+    """The store as plain xarray reads it, undecoded."""
+    return xr.open_zarr(path, chunks=None, mask_and_scale=False).load()
+
+
+def assert_same_bits(left, right):
+    left, right = (raw(x) if isinstance(x, Path) else x for x in (left, right))
+    assert set(left.variables) == set(right.variables)
+    for name, variable in left.variables.items():
+        other = right[name].variable
+        assert (variable.dims, variable.dtype) == (other.dims, other.dtype), name
+        np.testing.assert_array_equal(variable, other, err_msg=name, strict=True)
+
+
+def files_of(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def own_scheme(folder, body, name="mine"):
+    """Writes a scheme that runs `body`, then answers with matched filters. Returns its reference.
+
+    `body` may use `seed`, which it recognises by the scheme's random stream, and `HERE`.
+    """
+    file = folder / f"{name}.py"
+    file.write_text(
+        f"""import os, pathlib, signal, time
+from campaign.engine.streams import Streams
+
+HERE = pathlib.Path({str(folder)!r})
+SEEDS = {{Streams(0, seed)("scheme {name}").random(): seed for seed in range(200)}}
+
+def {name}(problem, *, rng, rho):
+    seed, gain = SEEDS.get(rng.random()), 0.1
+{textwrap.indent(textwrap.dedent(body), "    ")}
+    beams = gain * problem.h_dl / abs(problem.h_dl).max()
+    return {{"w_dl": beams, "w_sensing": beams[:, 0]}}
+"""
+    )
+    return f"{file}:{name}"
+
+
+ALWAYS_DETECTED = "scenario.rcs_dbsm=80"
+
+
+def tool(name):
+    """A program's path. Without it the test is skipped, but in CI it fails."""
+    search = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
+    if path := shutil.which(name, path=search):
+        return path
+    assert not os.environ.get("CAMPAIGN_REQUIRE_TOOLS"), f"{name} is not installed"
+    return pytest.skip(f"{name} is not installed")

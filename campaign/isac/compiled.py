@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
@@ -19,11 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-adds only: full fastmath would assume away the NaNs that the checks look for.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _LOCK_PATIENCE_S = 180
+_DAMAGE = (UnpicklingError, EOFError)  # what Numba raises for a truncated cache file
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**_OPTIONS, **wrappers)(function))
 
 
@@ -32,15 +34,26 @@ def load(function: Function, signature: str) -> Function:
     folder = _cache_folder()
     if folder is not None:
         with suppress(OSError):  # a full disk or a stuck lock costs a compilation, nothing more
-            ready = folder / f"{function.__name__}.ready"
-            if ready.exists():
-                return _cached(function, signature, folder)
-            # One process compiles while the others wait for its result.
-            with FileLock(folder / f"{function.__name__}.lock", timeout=_LOCK_PATIENCE_S):
-                compiled = _cached(function, signature, folder)
-                ready.touch()
-                return compiled
+            return _shared(function, signature, folder)
     return cast(Function, numba.njit(signature, **_OPTIONS)(function))
+
+
+def _shared(function: Function, signature: str, folder: Path) -> Function:
+    """One process compiles, or replaces a damaged file, while the others wait for its result."""
+    name = function.__name__
+    ready = folder / f"{name}.ready"
+    if ready.exists():
+        with suppress(*_DAMAGE):
+            return _cached(function, signature, folder)
+    with FileLock(folder / f"{name}.lock", timeout=_LOCK_PATIENCE_S):
+        try:
+            compiled = _cached(function, signature, folder)
+        except _DAMAGE:
+            for file in folder.glob(f"*/*.{name}-*"):
+                file.unlink()
+            compiled = _cached(function, signature, folder)
+        ready.touch()
+    return compiled
 
 
 def _cached(function: Function, signature: str, folder: Path) -> Function:

@@ -47,8 +47,9 @@ Number = Annotated[
     float, Field(allow_inf_nan=False), BeforeValidator(_no_flag), AfterValidator(_canonical)
 ]
 Word = BeforeValidator(_lower)
-Position = Annotated[tuple[Number, Number], BeforeValidator(_from_json)]
-Positions = Annotated[tuple[tuple[Number, Number], ...], BeforeValidator(_from_json)]
+Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]  # wide enough for map coordinates
+Position = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_from_json)]
+Positions = Annotated[tuple[tuple[Coordinate, Coordinate], ...], BeforeValidator(_from_json)]
 
 
 def _field(default: Any, meaning: str, units: str = "1", **limits: Any) -> Any:

@@ -85,9 +85,8 @@ def score(problem: Problem, design: Design | None, truth: Truth | None = None) -
     dl_floor, ul_floor = problem.dl_target * slack, problem.ul_target * slack
 
     status = Status.OK
-    if (ap_power > problem.ap_power_w * (1 + TOLERANCE)).any() or (
-        ul_power > problem.ue_power_w * (1 + TOLERANCE)
-    ).any():
+    loads = np.concatenate([ap_power / problem.ap_power_w, ul_power / problem.ue_power_w])
+    if not loads.max() <= 1 + TOLERANCE:  # so written that NaN fails
         status = Status.POWER_EXCEEDED
     elif design.comm_only:
         status = Status.COMM_ONLY

@@ -21,6 +21,7 @@ import numpy as np
 from campaign.isac.arrays import Real, complex_normal, power
 from campaign.isac.compiled import kernel, load
 
+_BATCH_ENTRIES = 2**18  # bounds the memory of a long calibration
 _BEND = 0.4  # the contour's slope off the vertical; Gaussian terms decay while it is below 1
 _STEP = 0.1  # of the trapezoidal rule, whose error is about exp(−2.4/step)
 
@@ -38,9 +39,13 @@ class LlrLaw(NamedTuple):
 
     def draw_absent(self, rng: np.random.Generator, count: int) -> Real:
         """`count` values of the ratio under H0."""
-        x = complex_normal(rng, count, len(self.excess))
-        terms = power(x) - power(x - np.sqrt(self.energy)) / (1 + self.excess)
-        return (terms - np.log1p(self.excess)).sum(axis=1)
+        size, mean = len(self.excess), np.sqrt(self.energy)
+        batch = max(_BATCH_ENTRIES // size, 1)
+        values = []
+        for done in range(0, count, batch):
+            x = complex_normal(rng, min(batch, count - done), size)
+            values.append((power(x) - power(x - mean) / (1 + self.excess)).sum(axis=1))
+        return np.concatenate(values) - np.log1p(self.excess).sum()
 
 
 @kernel

@@ -1,7 +1,8 @@
 """Array types and the few operations that every stage uses."""
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +36,16 @@ def hermitian(matrices: Any) -> Any:
 def unit_columns(matrix: Complex) -> Complex:
     """Each column (or the one vector) scaled to norm 1. A zero column stays zero."""
     norms = np.sqrt(power(matrix).sum(axis=0))
-    return matrix / np.where(norms > 0, norms, 1.0)
+    return matrix / (norms + (norms == 0))
+
+
+def fewest_rows(matrices: Complex) -> Complex:
+    """Matrices with no more rows than columns, and the same AᴴA."""
+    if matrices.shape[-2] <= matrices.shape[-1]:
+        return matrices
+    return cast(Complex, np.linalg.qr(matrices, mode="r"))
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
     """CN(0, 1) draws. A shorter first axis gives a prefix of a longer one's numbers."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
+    return rng.normal(0.0, math.sqrt(0.5), (*shape, 2)).view(np.complex128)[..., 0]

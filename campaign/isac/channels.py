@@ -97,11 +97,10 @@ def draw_clutter(
     shape = (*gains.ap_ap.shape, antennas_per_ap, antennas_per_ap)
     actual = np.sqrt(gain) * complex_normal(streams("inter_ap_fading"), *shape)
     if angular_spread_deg is None:
-        return Clutter(PairCovariance(gain * np.ones(shape)), actual)
+        return Clutter(PairCovariance(np.full(shape, gain)), actual)
     angles = bearings(network.aps[network.n_dl_aps :], network.aps[: network.n_dl_aps])
     rx = local_scattering(angles, angular_spread_deg, antennas_per_ap)
-    tx = local_scattering(angles + np.pi, angular_spread_deg, antennas_per_ap)
-    variance = gain * rx.eigenvalues[..., :, None] * tx.eigenvalues[..., None, :]
-    return Clutter(
-        PairCovariance(variance, rx.basis, tx.basis), rx.raised_to(0.5) @ actual @ tx.raised_to(0.5)
-    )
+    # The sender looks the opposite way, which conjugates its correlation.
+    variance = gain * rx.eigenvalues[..., :, None] * rx.eigenvalues[..., None, :]
+    root = rx.raised_to(0.5)
+    return Clutter(PairCovariance(variance, rx.basis, rx.basis.conj()), root @ actual @ root.conj())

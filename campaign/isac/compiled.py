@@ -38,6 +38,21 @@ def load(function: Function, signature: str) -> Function:
     return cast(Function, numba.njit(signature, **_OPTIONS)(function))
 
 
+def lazy(*arguments: str) -> Callable[[Function], Function]:
+    """A decorator that `load`s a function for these Numba types when it is first called."""
+
+    def decorate(function: Function) -> Function:
+        compiled = cache(lambda: load(function, f"({', '.join(arguments)},)"))
+        return cast(Function, lambda *values: compiled()(*values))
+
+    return decorate
+
+
+def readable(element: str, dimensions: int) -> str:
+    """The Numba type that takes an array of any layout, read-only or not."""
+    return f"Array({element}, {dimensions}, 'A', readonly=True)"
+
+
 def _shared(function: Function, signature: str, folder: Path) -> Function:
     """One process compiles, or replaces a damaged file, while the others wait for its result."""
     name = function.__name__

@@ -4,6 +4,7 @@ A stack of R such matrices over M APs of N antennas has shape (R, M, N, N). When
 multiple of the identity ("white"), it is just those multiples, shape (R, M), which is far faster.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import jv
 
 from campaign.isac.arrays import Complex, Real, hermitian, power
+from campaign.isac.products import weighted_energies
 
 Blocks = NDArray[Any]
 
@@ -25,22 +27,35 @@ def as_matrices(blocks: Blocks, antennas: int) -> Complex:
 
 def block_power(blocks: Blocks, vectors: Complex) -> Real:
     """x_bᴴ C_r x_b for vectors (M·N, B); shape (R, B)."""
-    n_aps = blocks.shape[1]
-    split = vectors.reshape(n_aps, len(vectors) // n_aps, vectors.shape[1])
     if blocks.ndim == 2:
-        return blocks @ power(split).sum(axis=1)
-    return (split.conj() * (blocks @ split)).real.sum(axis=(1, 2))
+        return weighted_energies(blocks, vectors)
+    _, n_aps, antennas, _ = blocks.shape
+    split = vectors.reshape(n_aps, antennas, 1, vectors.shape[1])
+    outer = (split.conj() * split.swapaxes(1, 2)).reshape(n_aps * antennas**2, vectors.shape[1])
+    return (blocks.reshape(len(blocks), len(outer)) @ outer).real
+
+
+def weighted_sum(weights: Real, blocks: Blocks) -> Blocks:
+    """Σ_r weights[..., r]·C_r, in the form that the blocks have."""
+    flat = blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
+    return (weights @ flat).reshape(weights.shape[:-1] + blocks.shape[1:])
+
+
+def diagonal_blocks(matrix: Complex, n_aps: int) -> Complex:
+    """A writable (M, N, N) view of the diagonal blocks of a contiguous (M·N, M·N) matrix."""
+    antennas, (row, column) = len(matrix) // n_aps, matrix.strides
+    strides = (antennas * (row + column), row, column)
+    return np.ndarray((n_aps, antennas, antennas), matrix.dtype, matrix, strides=strides)
 
 
 def add_blocks(matrix: Complex, blocks: Blocks) -> None:
     """Add one covariance, (M,) or (M, N, N), to a contiguous (M·N, M·N) matrix in place."""
-    n_aps = len(blocks)
-    antennas = len(matrix) // n_aps
     if blocks.ndim == 1:
-        matrix.reshape(-1)[:: len(matrix) + 1] += blocks.repeat(antennas)
+        diagonal = matrix.reshape(-1)[:: len(matrix) + 1].real
+        diagonal += blocks.repeat(len(matrix) // len(blocks))
     else:
-        aps = np.arange(n_aps)
-        matrix.reshape(n_aps, antennas, n_aps, antennas)[aps, :, aps, :] += blocks
+        view = diagonal_blocks(matrix, len(blocks))
+        view += blocks
 
 
 class Correlation(NamedTuple):
@@ -59,19 +74,23 @@ def local_scattering(bearings: Real, spread_deg: float, antennas: int) -> Correl
     The Jacobi–Anger expansion gives it without a small-angle approximation:
     R_ab = Σ_n J_n(π(a − b))·exp(jnθ − n²·spread²/2).
     """
-    orders, bessel = _bessel_table(antennas)
-    damping = np.exp(-0.5 * (orders * np.radians(spread_deg)) ** 2)
-    by_lag = (np.exp(1j * bearings[..., None] * orders) * damping) @ bessel
+    orders, positive, negative = _bessel_table(antennas)
+    waves = np.exp(1j * bearings).reshape(-1, 1).repeat(len(orders), axis=1)
+    waves[:, 0] = 0.5  # the order 0 is in both sums
+    waves[:, 1:].cumprod(axis=1, out=waves[:, 1:])
+    waves *= np.exp(-0.5 * (orders * math.radians(spread_deg)) ** 2)
+    by_lag = (waves @ positive + waves.conj() @ negative).reshape(*bearings.shape, antennas)
     lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
     eigenvalues, basis = np.linalg.eigh(by_lag[..., np.abs(lags)], UPLO="L")
     return Correlation(basis, np.maximum(eigenvalues, 0.0))
 
 
 @cache
-def _bessel_table(antennas: int) -> tuple[Real, Real]:
-    reach = 4 * antennas + 24  # J_n(x) is below rounding this far past n = x
-    orders = np.arange(-reach, reach + 1.0)
-    return orders, jv(orders[:, None], np.pi * np.arange(antennas))
+def _bessel_table(antennas: int) -> tuple[Real, Real, Real]:
+    """The orders n ≥ 0, with J_n and J_−n at π·lag, each of shape (orders, lags)."""
+    orders = np.arange(4.0 * antennas + 25)  # J_n(x) is below rounding this far past n = x
+    phases = np.pi * np.arange(antennas)
+    return orders, jv(orders[:, None], phases), jv(-orders[:, None], phases)
 
 
 class PairCovariance(NamedTuple):
@@ -103,23 +122,31 @@ class PairCovariance(NamedTuple):
         factors = None if self.factors is None else hermitian(self.factors).swapaxes(0, 1)
         return PairCovariance(self.variance.transpose(1, 0, 3, 2), rx, tx, factors)
 
-    def per_pair(self, vectors: Complex) -> Complex:
-        """E[H_mi x_i x_iᴴ H_miᴴ] for each column x of (N_tx, B); shape (B, M_ul, M_dl, N, N)."""
-        _, n_tx_aps, antennas, _ = self.variance.shape
-        x = vectors.T.reshape(-1, 1, n_tx_aps, antennas, 1)
-        if self.rx_basis is None or self.tx_basis is None:
-            blocks = (self.variance @ power(x)) * np.eye(antennas, dtype=complex)
+    def roots(self, vectors: Complex) -> Complex:
+        """Square roots S of E[H_mi x_i x_iᴴ H_miᴴ] = SSᴴ, for each column x of (N_tx, B).
+
+        The shape is (B, M_ul, N, M_dl, rank).
+        """
+        n_rx_aps, n_tx_aps, antennas, _ = self.variance.shape
+        count = vectors.shape[1]
+        x = vectors.reshape(n_tx_aps, antennas, count)
+        rotated = x if self.tx_basis is None else hermitian(self.tx_basis) @ x
+        scales = np.sqrt(self.variance @ power(rotated)).transpose(3, 0, 1, 2)[:, :, None]
+        if self.rx_basis is None:
+            roots = scales * np.eye(antennas, dtype=complex)[:, None]
         else:
-            spectrum = self.variance @ power(hermitian(self.tx_basis) @ x)
-            blocks = self.rx_basis @ (spectrum * hermitian(self.rx_basis))
-        if self.factors is not None:
-            images = (self.factors @ x[:, :, :, None])[..., 0]
-            blocks += images.swapaxes(-1, -2) @ images.conj()
-        return blocks
+            roots = scales * self.rx_basis.swapaxes(1, 2)
+        if self.factors is None:
+            return roots
+        images = self.factors.reshape(n_rx_aps, n_tx_aps, -1, antennas) @ x
+        images = images.reshape(*self.factors.shape[:-1], count).transpose(4, 0, 3, 1, 2)
+        return np.concatenate([roots, images], axis=-1)
 
     def received(self, vectors: Complex) -> Complex:
         """E[H x xᴴ Hᴴ] for each column x; shape (B, M_ul, N, N)."""
-        return self.per_pair(vectors).sum(axis=2)
+        roots = self.roots(vectors)
+        roots = roots.reshape(*roots.shape[:3], math.prod(roots.shape[3:]))
+        return roots @ hermitian(roots)
 
 
 def join_pairs(blocks: Complex) -> Complex:

@@ -1,12 +1,16 @@
 """MMSE channel estimation: the UE channels in stage 1, the inter-AP channels in stage 3."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from campaign.isac.arrays import Complex, Streams, complex_normal, hermitian
+from campaign.isac.arrays import Complex, Real, Streams, complex_normal, hermitian
 from campaign.isac.channels import Clutter, UeChannels
-from campaign.isac.covariance import Blocks, PairCovariance
+from campaign.isac.covariance import Blocks, PairCovariance, weighted_sum
+from campaign.isac.products import whiten
 from campaign.isac.target import Echo
 
 
@@ -29,23 +33,28 @@ def estimate_ue_channels(
     """
     n_ues, n_aps, antennas = channels.actual.shape
     energy = tau_p * ue_pilot_power_w
-    pilot = np.arange(n_ues) % tau_p
-    shares = (pilot[:, None] == pilot).astype(float)
-    noise = complex_normal(streams("ue_pilot_noise"), min(tau_p, n_ues), n_aps, antennas)[pilot]
-    summed = shares @ channels.actual.reshape(n_ues, n_aps * antennas)
-    received = np.sqrt(energy) * summed.reshape(noise.shape) + noise
-    others = shares - np.eye(n_ues)
+    pilot, others = _pilots(n_ues, tau_p)
+    noise = complex_normal(streams("ue_pilot_noise"), min(tau_p, n_ues), n_aps, antennas)
+    heard = channels.actual + noise[pilot] * energy**-0.5  # y/√E
+    if n_ues > tau_p:
+        heard += weighted_sum(others, channels.actual)
     # C is written as R·Ψ⁻¹(Ψ − E·R), which does not cancel at high SNR.
     if channels.correlation is None:
-        disturbance = energy * (others @ channels.gain) + 1
-        weight = channels.gain / (energy * channels.gain + disturbance)
-        return UeEstimate(np.sqrt(energy) * weight[..., None] * received, weight * disturbance)
+        disturbance = others @ channels.gain + 1 / energy
+        weight = channels.gain / (channels.gain + disturbance)
+        return UeEstimate(weight[..., None] * heard, weight * disturbance)
     covariance = channels.gain[..., None, None] * channels.correlation
-    disturbance = energy * np.tensordot(others, covariance, 1) + np.eye(antennas)
-    weight = hermitian(np.linalg.solve(energy * covariance + disturbance, covariance))
+    disturbance = weighted_sum(others, covariance) + np.eye(antennas) / energy
+    weight = hermitian(np.linalg.solve(covariance + disturbance, covariance))
     error = weight @ disturbance
-    estimate = np.sqrt(energy) * (weight @ received[..., None])[..., 0]
-    return UeEstimate(estimate, (error + hermitian(error)) / 2)
+    return UeEstimate((weight @ heard[..., None])[..., 0], (error + hermitian(error)) / 2)
+
+
+@cache
+def _pilots(n_ues: int, tau_p: int) -> tuple[NDArray[np.intp], Real]:
+    """Each UE's pilot, and a (K, K) matrix that marks the other UEs that send it."""
+    pilot = np.arange(n_ues) % tau_p
+    return pilot, (pilot[:, None] == pilot) - np.eye(n_ues)
 
 
 def estimate_inter_ap(
@@ -66,27 +75,30 @@ def estimate_inter_ap(
     n_ul, n_dl, antennas, _ = shape = clutter.actual.shape
     prior = clutter.covariance
     variance = 1 / (n_dl * antennas * ap_pilot_power_w)
-    noise = np.sqrt(variance) * complex_normal(streams("inter_ap_pilot_noise"), *shape)
-    surprise = clutter.actual + noise + (target_present * echo.actual - declared * echo.mean)
+    noise = math.sqrt(variance) * complex_normal(streams("inter_ap_pilot_noise"), *shape)
+    surprise = clutter.actual + noise
+    if target_present:
+        surprise += echo.actual
+    if declared:
+        surprise -= echo.mean
 
     def flat(blocks: Complex) -> Complex:
-        return prior.to_eigenbasis(blocks).reshape(n_ul, n_dl, -1, antennas**2)
+        return prior.to_eigenbasis(blocks).reshape(n_ul * n_dl, -1, antennas**2)
 
     def unflat(rows: Complex) -> Complex:
         return prior.from_eigenbasis(rows.reshape(n_ul, n_dl, -1, antennas, antennas))
 
-    diagonal = (prior.variance + variance).reshape(n_ul, n_dl, 1, -1)
+    share = variance / (prior.variance + variance)  # ν·K⁻¹ without the low-rank part
+    diagonal = share.reshape(n_ul * n_dl, 1, -1)
     rows = flat(surprise[:, :, None])
-    solved, error_factors = rows / diagonal, None
-    if declared:
+    solved, error_factors = rows * diagonal, None
+    if declared:  # Woodbury's identity
         factors = flat(echo.factors)
-        weighted = factors / diagonal
-        core = np.linalg.cholesky(weighted @ hermitian(factors) + np.eye(factors.shape[2]))
-        directions = np.linalg.solve(core, weighted)
-        solved -= (rows @ hermitian(directions)) @ directions
-        error_factors = variance * unflat(directions)
-    error_variance = variance * prior.variance / (prior.variance + variance)
-    return InterApError(
-        variance * unflat(solved)[:, :, 0] - noise,
-        prior._replace(variance=error_variance, factors=error_factors),
+        weighted = factors * diagonal
+        directions = whiten(weighted @ hermitian(factors) / variance, weighted)
+        solved -= (rows @ hermitian(directions) / variance) @ directions
+        error_factors = unflat(directions)
+    covariance = PairCovariance(
+        share * prior.variance, prior.rx_basis, prior.tx_basis, error_factors
     )
+    return InterApError(unflat(solved)[:, :, 0] - noise, covariance)

@@ -1,5 +1,7 @@
 """Where the APs, the UEs and the target stand. Positions are complex numbers x + jy, in metres."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +34,8 @@ def distances(origins: Complex, ends: Complex) -> Real:
 
 def bearings(origins: Complex, ends: Complex) -> Real:
     """The angle from the x axis at which each origin sees each end, in radians."""
-    return np.angle(ends - origins[:, None])
+    offsets = ends - origins[:, None]
+    return np.arctan2(offsets.imag, offsets.real)
 
 
 def place_nodes(
@@ -52,20 +55,20 @@ def place_nodes(
     target_position_m: tuple[float, float] | None,
 ) -> Network:
     """Draw uniformly what is not given, keeping every node `min_distance_m` from every AP."""
-    rng = streams("placement")
+    points = _unit_square(streams("placement"))
 
     def draw(given: Given, count: int, avoid: list[complex], what: str) -> list[complex]:
         if given is not None:
-            return [complex(*position) for position in given]
+            return fixed(given)
         side, low = area_side_m, 0.0
         if what == "target":
             side, low = 2 * target_offset_m, area_side_m / 2 - target_offset_m
+        corner = complex(low, low)
         placed: list[complex] = []
         for _ in range(count):
-            for _ in range(_PLACEMENT_TRIES):
-                spot = complex(low + side * rng.random(), low + side * rng.random())
-                others = avoid + placed if what == "AP" else avoid
-                if all(abs(spot - other) >= min_distance_m for other in others):
+            others = avoid + placed if what == "AP" else avoid
+            for point in islice(points, _PLACEMENT_TRIES):
+                if _is_clear(spot := corner + side * point, others, min_distance_m):
                     placed.append(spot)
                     break
             else:
@@ -85,10 +88,22 @@ def place_nodes(
     taken = target + given_aps + fixed(dl_ue_positions_m, ul_ue_positions_m)
     aps = draw(dl_ap_positions_m, n_dl_aps, taken, "AP")
     aps += draw(ul_ap_positions_m, n_ul_aps, taken + aps, "AP")
-    ues = draw(dl_ue_positions_m, n_dl_ues, aps, "UE") + draw(
-        ul_ue_positions_m, n_ul_ues, aps, "UE"
-    )
+    ues = draw(dl_ue_positions_m, n_dl_ues, aps, "UE")
+    ues += draw(ul_ue_positions_m, n_ul_ues, aps, "UE")
     return Network(np.array(aps), np.array(ues, dtype=complex), target[0], n_dl_aps, n_dl_ues)
+
+
+def _unit_square(rng: np.random.Generator) -> Iterator[complex]:
+    """Uniform points without end. Drawing them in batches changes only the cost."""
+    while True:
+        yield from rng.random(64).view(complex).tolist()
+
+
+def _is_clear(spot: complex, others: list[complex], distance: float) -> bool:
+    for other in others:  # noqa: SIM110 (a generator would double the time of a placement)
+        if abs(spot - other) < distance:
+            return False
+    return True
 
 
 def predict_target(

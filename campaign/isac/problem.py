@@ -10,6 +10,7 @@ from campaign.isac.channels import Clutter, PathGains, UeChannels
 from campaign.isac.covariance import Blocks, PairCovariance, add_blocks, block_power, join_pairs
 from campaign.isac.estimation import InterApError, UeEstimate
 from campaign.isac.network import Network
+from campaign.isac.products import gains
 from campaign.isac.target import Echo
 
 
@@ -28,9 +29,10 @@ class Leak(NamedTuple):
 
     def power(self, combiners: Complex, beams: Complex) -> Real:
         """E Σ_b |vᴴH w_b|² for each combiner, shape (R,)."""
-        vectors, blocks = self.seen_by(combiners)
-        each = power(vectors.conj() @ beams)
-        return (each if blocks is None else each + block_power(blocks, beams)).sum(axis=1)
+        each = gains(combiners, self.matrix @ beams)
+        if self.covariance is not None:
+            each += block_power(self.covariance.received(beams), combiners).T
+        return each.sum(axis=1)
 
     def add_to(self, covariance: Complex, beams: Complex) -> None:
         """Add E Σ_b H w_b w_bᴴHᴴ to a receive covariance in place."""
@@ -74,8 +76,7 @@ class Problem:
 
     def ap_powers(self, beams: Complex) -> Real:
         """The power that beams (N_tx, B), or one beam, draw from each DL AP, in watts."""
-        per_antenna = power(beams) if beams.ndim == 1 else power(beams).sum(axis=1)
-        return per_antenna.reshape(len(self.ap_power_w), -1).sum(axis=1)
+        return power(beams).reshape(len(self.ap_power_w), -1).sum(axis=1)
 
 
 def split_links(network: Network, per_link: Any) -> tuple[Any, Any]:
@@ -92,7 +93,7 @@ def stack_channels(network: Network, per_link: Complex) -> tuple[Complex, Comple
 
 def pose_problem(
     network: Network,
-    gains: PathGains,
+    path: PathGains,
     channels: UeChannels,
     ues: UeEstimate,
     clutter: Clutter,
@@ -111,16 +112,17 @@ def pose_problem(
 ) -> Problem:
     """Hand the designer the actual errors (`genie`), or only their statistics (`estimated`)."""
     h_dl, h_ul = stack_channels(network, ues.estimate)
+    counted = inter_ap_remainder_db is not None
     if csi == "genie":
-        cross_gain, h_target = (
-            channels.cross_gain,
-            echo.actual if target_present else echo.predicted,
-        )
-        residual, direct = Leak(join_pairs(inter_ap.actual)), Leak(join_pairs(clutter.actual))
+        cross_gain = channels.cross_gain
+        h_target = echo.actual if target_present else echo.predicted
+        residual = Leak(join_pairs(inter_ap.actual))
+        direct = Leak(join_pairs(clutter.actual)) if counted else None
     else:
-        cross_gain, h_target = gains.ue_ue, echo.predicted
+        cross_gain, h_target = path.ue_ue, echo.predicted
         unknown = np.zeros((len(h_ul), len(h_dl)), dtype=complex)
-        residual, direct = Leak(unknown, inter_ap.covariance), Leak(unknown, clutter.covariance)
+        residual = Leak(unknown, inter_ap.covariance)
+        direct = Leak(unknown, clutter.covariance) if counted else None
     dl_error, ul_error = split_links(network, ues.error)
     return Problem(
         h_dl=h_dl,
@@ -130,7 +132,7 @@ def pose_problem(
         cross_gain=cross_gain,
         h_target=join_pairs(h_target),
         residual=residual,
-        direct=None if inter_ap_remainder_db is None else direct,
+        direct=direct,
         ap_power_w=np.full(network.n_dl_aps, ap_power_w),
         ue_power_w=np.full(len(ul_error), ue_power_w),
         dl_target=np.full(len(dl_error), from_db(dl_target_db + design_margin_db)),

@@ -1,5 +1,6 @@
 """Combiners, and the least UL powers that go with them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import lapack
 
 from campaign.isac.arrays import Complex, Real, unit_columns
 from campaign.isac.problem import Problem
-from campaign.isac.sinr import Uplink, sensing_covariance, ul_covariance
+from campaign.isac.sinr import Uplink, sensing_interference, ul_covariance
 
 _MMSE_ROUNDS = 30
 
@@ -38,8 +39,8 @@ def starting_point(problem: Problem) -> Start:
 def best_combiner(problem: Problem, beams: Complex, ul_power: Real, current: Complex) -> Complex:
     """u ∝ Q⁻¹H_t w_s. With no echo every combiner is as good, and the current one stays."""
     echo = problem.h_target @ beams[:, -1]
-    solved = lapack.zposv(sensing_covariance(problem, beams, ul_power), echo)[1]
-    norm = np.sqrt(np.vdot(solved, solved).real)
+    solved = _solve_with_noise(sensing_interference(problem, beams, ul_power), echo)
+    norm = math.sqrt(np.vdot(solved, solved).real)
     return solved / norm if norm else current
 
 
@@ -49,7 +50,15 @@ def best_uplink(problem: Problem, current: Uplink, beams: Complex, ul_power: Rea
         return current
     covariance = ul_covariance(problem, ul_power, ul_power)
     problem.residual.add_to(covariance, beams)
-    return Uplink.through(problem, unit_columns(np.linalg.solve(covariance, problem.h_ul)))
+    return Uplink.through(problem, unit_columns(_solve_with_noise(covariance, problem.h_ul)))
+
+
+def _solve_with_noise(interference: Complex, signals: Complex) -> Complex:
+    """(interference + I)⁻¹·signals. The first argument is overwritten."""
+    diagonal = interference.reshape(-1)[:: len(interference) + 1]
+    diagonal += 1
+    # Should rounding defeat the factorisation, the signals come back: a matched filter.
+    return lapack.zposv(interference, signals)[1]
 
 
 def least_ul_power(

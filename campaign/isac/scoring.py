@@ -1,16 +1,18 @@
 """Judges any scheme's design from its beams alone. Keys are the store's variables."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from campaign.isac.arrays import Complex, Real, power
+from campaign.isac.arrays import Complex, Real
 from campaign.isac.channels import Clutter, UeChannels
 from campaign.isac.covariance import join_pairs
 from campaign.isac.design.result import SOLVERS, Design, Status
 from campaign.isac.estimation import InterApError
 from campaign.isac.network import Network
 from campaign.isac.problem import Problem, stack_channels
+from campaign.isac.products import diagonal_ratios, gains
 from campaign.isac.sinr import dl_sinr, sensing_sinrs, ul_sinr
 from campaign.isac.target import Echo
 
@@ -53,24 +55,19 @@ def true_sinrs(problem: Problem, truth: Truth, design: Design) -> tuple[Real, Re
     Cancelling UL UE j leaves g·e + g̃·ŝ, where its symbol s = ŝ + e has an independent error e
     of variance 1/(1 + γ_j).
     """
-    beams, ul_power, u = design.beams, design.ul_power, design.combiner.conj()
-    combiners = design.uplink.combiners.conj().T
-    dl_gains = power(truth.h_dl.conj().T @ beams)
-    ul_gains = power(combiners @ truth.h_ul) * ul_power
-    dl_wanted, ul_wanted = dl_gains.diagonal().copy(), ul_gains.diagonal().copy()
-    np.fill_diagonal(dl_gains, 0.0)
-    np.fill_diagonal(ul_gains, 0.0)
+    beams, ul_power, combiners = design.beams, design.ul_power, design.uplink.combiners
     leaked = truth.residual @ beams
-    dl = dl_wanted / (dl_gains.sum(axis=1) + ul_power @ truth.cross_gain + 1)
-    ul = ul_wanted / (ul_gains.sum(axis=1) + power(combiners @ leaked).sum(axis=1) + 1)
+    dl = diagonal_ratios(gains(truth.h_dl, beams), ul_power @ truth.cross_gain + 1)
+    ul_floor = gains(combiners, leaked).sum(axis=1) + 1
+    ul = diagonal_ratios(gains(combiners, truth.h_ul) * ul_power, ul_floor)
     if truth.h_target is None:
         return dl, ul, 0.0
-    heard = u @ truth.h_ul
-    residue = power(heard) + problem.ul_target * power(heard - u @ problem.h_ul)
-    floor = power(u @ leaked[:, :-1]).sum() + ul_power @ (residue / (1 + problem.ul_target)) + 1
+    u = design.combiner[:, None]
+    residue = gains(u, truth.h_ul) + problem.ul_target * gains(u, truth.h_ul - problem.h_ul)
+    floor = gains(u, leaked[:, :-1]).sum() + residue[0] @ (ul_power / (1 + problem.ul_target)) + 1
     if problem.direct is not None:
-        floor += abs(u @ truth.direct @ beams[:, -1]) ** 2
-    return dl, ul, abs(u @ truth.h_target @ beams[:, -1]) ** 2 / floor
+        floor += abs(np.vdot(u, truth.direct @ beams[:, -1])) ** 2
+    return dl, ul, abs(np.vdot(u, truth.h_target @ beams[:, -1])) ** 2 / floor
 
 
 def score(problem: Problem, design: Design | None, truth: Truth | None = None) -> dict[str, Any]:
@@ -93,8 +90,8 @@ def score(problem: Problem, design: Design | None, truth: Truth | None = None) -
     elif not ((dl >= dl_floor).all() and (ul >= ul_floor).all()):
         status = Status.QOS_MISSED
 
-    linear = {"sinr_dl_db": dl, "sinr_ul_db": ul}
-    sensed = {"sinr_sensing_db": sensing, "sinr_sensing_ap_db": per_ap}
+    linear: dict[str, Any] = {"sinr_dl_db": dl, "sinr_ul_db": ul}
+    sensed: dict[str, Any] = {"sinr_sensing_db": sensing, "sinr_sensing_ap_db": per_ap}
     record: dict[str, Any] = {
         "design_status": status,
         "solver_used": SOLVERS.index(design.solver),
@@ -119,7 +116,7 @@ def shannon_rates(record: dict[str, Any]) -> dict[str, Real]:
     """log₂(1 + SINR) of each UE, in bit/s/Hz, before the training overhead."""
     if "sinr_dl_db" not in record:
         return {}
-    scale = np.log2(10) / 10
+    scale = math.log2(10) / 10
     return {
         f"se_{link}": np.logaddexp2(0, scale * record[f"sinr_{link}_db"]) for link in ("dl", "ul")
     }

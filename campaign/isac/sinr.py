@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.isac.arrays import Complex, Real, power
-from campaign.isac.covariance import add_blocks, block_power
+from campaign.isac.covariance import add_blocks, block_power, diagonal_blocks, weighted_sum
 from campaign.isac.problem import Problem
+from campaign.isac.products import diagonal_ratios, gains, whiten
 
 
 class Uplink(NamedTuple):
@@ -21,24 +22,24 @@ class Uplink(NamedTuple):
 
     @classmethod
     def through(cls, problem: Problem, combiners: Complex) -> "Uplink":
-        gains = power(combiners.conj().T @ problem.h_ul)
-        wanted = gains.diagonal().copy()
-        np.fill_diagonal(gains, 0.0)
-        return cls(combiners, wanted, gains + block_power(problem.ul_error, combiners).T)
+        unwanted = gains(combiners, problem.h_ul)
+        wanted = unwanted.diagonal().copy()
+        unwanted.flat[:: len(wanted) + 1] = 0.0
+        return cls(combiners, wanted, unwanted + block_power(problem.ul_error, combiners).T)
 
     def shortfall(self, targets: Real) -> Real:
         """G such that UE j meets its target when (G·p)_j + DL leakage + 1 ≤ 0."""
-        return self.unwanted - np.diag(self.wanted / targets)
+        shortfall = self.unwanted.copy()
+        diagonal = shortfall.reshape(-1)[:: len(targets) + 1]
+        diagonal -= self.wanted / targets
+        return shortfall
 
 
 def dl_sinr(problem: Problem, beams: Complex, ul_power: Real) -> Real:
     """Γ_k = |ĥ_kᴴw_k|² / (Σ_{l≠k} |ĥ_kᴴw_l|² + Σ_l w_lᴴC_k w_l + Σ_j p_j η_jk + 1)."""
-    gains = power(problem.h_dl.conj().T @ beams)
-    wanted = gains.diagonal().copy()
-    np.fill_diagonal(gains, 0.0)
-    other_beams = gains.sum(axis=1)
     estimation_error = block_power(problem.dl_error, beams).sum(axis=1)
-    return wanted / (other_beams + estimation_error + ul_power @ problem.cross_gain + 1)
+    floor = estimation_error + ul_power @ problem.cross_gain + 1
+    return diagonal_ratios(gains(problem.h_dl, beams), floor)
 
 
 def ul_sinr(problem: Problem, uplink: Uplink, beams: Complex, ul_power: Real) -> Real:
@@ -49,12 +50,13 @@ def ul_sinr(problem: Problem, uplink: Uplink, beams: Complex, ul_power: Real) ->
 
 def ul_residue(problem: Problem, combiner: Complex) -> Real:
     """δ_j = |uᴴĝ_j|²/(1 + γ_j) + uᴴC_j u: what a watt of UE j leaves after cancellation."""
-    symbol_error = power(combiner.conj() @ problem.h_ul) / (1 + problem.ul_target)
-    return symbol_error + block_power(problem.ul_error, combiner[:, None])[:, 0]
+    column = combiner[:, None]
+    symbol_error = gains(column, problem.h_ul)[0] / (1 + problem.ul_target)
+    return symbol_error + block_power(problem.ul_error, column)[:, 0]
 
 
-def sensing_covariance(problem: Problem, beams: Complex, ul_power: Real) -> Complex:
-    """Q = E[H̃WWᴴH̃ᴴ] + Σ_j p_j(ĝ_jĝ_jᴴ/(1 + γ_j) + C_j) + I, plus the direct path if counted."""
+def sensing_interference(problem: Problem, beams: Complex, ul_power: Real) -> Complex:
+    """Q − I = E[H̃WWᴴH̃ᴴ] + Σ_j p_j(ĝ_jĝ_jᴴ/(1 + γ_j) + C_j), plus the direct path if counted."""
     covariance = ul_covariance(problem, ul_power / (1 + problem.ul_target), ul_power)
     problem.residual.add_to(covariance, beams[:, :-1])
     if problem.direct is not None:
@@ -63,13 +65,9 @@ def sensing_covariance(problem: Problem, beams: Complex, ul_power: Real) -> Comp
 
 
 def ul_covariance(problem: Problem, known_power: Real, error_power: Real) -> Complex:
-    """Σ_j (known_j·ĝ_jĝ_jᴴ + error_j·C_j) + I, shape (N_rx, N_rx)."""
+    """Σ_j (known_j·ĝ_jĝ_jᴴ + error_j·C_j), shape (N_rx, N_rx)."""
     covariance = (problem.h_ul * known_power) @ problem.h_ul.conj().T
-    errors = problem.ul_error
-    if errors.ndim == 2:
-        add_blocks(covariance, error_power @ errors + 1)
-    else:
-        add_blocks(covariance, np.tensordot(error_power, errors, 1) + np.eye(errors.shape[-1]))
+    add_blocks(covariance, weighted_sum(error_power, problem.ul_error))
     return covariance
 
 
@@ -77,11 +75,9 @@ def sensing_sinrs(
     problem: Problem, combiner: Complex, beams: Complex, ul_power: Real
 ) -> tuple[float, Real]:
     """Γ_s = |uᴴH_t w_s|²/(uᴴQu), and each UL AP's own best, γ_m = d_mᴴQ_m⁻¹d_m."""
-    covariance = sensing_covariance(problem, beams, ul_power)
+    interference = sensing_interference(problem, beams, ul_power)
     echo = problem.h_target @ beams[:, -1]
-    central = abs(np.vdot(combiner, echo)) ** 2 / np.vdot(combiner, covariance @ combiner).real
+    floor = np.vdot(combiner, interference @ combiner + combiner).real
     n_aps = problem.ul_error.shape[1]
-    parts = echo.reshape(n_aps, -1, 1)
-    blocks = covariance.reshape(n_aps, -1, n_aps, parts.shape[1]).diagonal(0, 0, 2)
-    solved = np.linalg.solve(blocks.transpose(2, 0, 1), parts)
-    return float(central), (parts.conj() * solved).real.sum(axis=(1, 2))
+    white = whiten(diagonal_blocks(interference, n_aps), echo.reshape(n_aps, -1, 1))
+    return float(abs(np.vdot(combiner, echo)) ** 2 / floor), power(white).sum(axis=(1, 2))

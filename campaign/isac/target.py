@@ -1,10 +1,12 @@
 """The target-reflected channel H^ATA: what it is, and what the CPU believes about it."""
 
+import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from campaign.isac.arrays import Complex, Real, Streams, complex_normal, from_db
+from campaign.isac.arrays import Complex, Real, Streams, complex_normal, fewest_rows, from_db
 from campaign.isac.channels import noise_power_w
 from campaign.isac.network import Network, bearings, distances
 
@@ -25,7 +27,12 @@ class Echo(NamedTuple):
 
 def steering_vectors(angles: Real, antennas: int) -> Complex:
     """a(θ) = exp(jπn·sin θ)/√N, shape (*angles.shape, N)."""
-    return np.exp(1j * np.pi * np.sin(angles)[..., None] * np.arange(antennas)) / np.sqrt(antennas)
+    return np.exp(np.sin(angles)[..., None] * _phase_steps(antennas)) * antennas**-0.5
+
+
+@cache
+def _phase_steps(antennas: int) -> Complex:
+    return 1j * np.pi * np.arange(antennas, dtype=complex)
 
 
 def draw_echo(
@@ -47,7 +54,7 @@ def draw_echo(
     """
     n_dl = network.n_dl_aps
     wavelength = _LIGHT_SPEED_M_PER_S / (carrier_ghz * 1e9)
-    scale = wavelength * np.sqrt(from_db(rcs_dbsm) / (4 * np.pi) ** 3 / noise_power_w(noise_dbm))
+    scale = wavelength * math.sqrt(from_db(rcs_dbsm) / (4 * np.pi) ** 3 / noise_power_w(noise_dbm))
 
     def reflect(spots: Complex) -> tuple[Complex, Complex]:
         steering = steering_vectors(bearings(network.aps, spots), antennas_per_ap)
@@ -74,6 +81,7 @@ def draw_echo(
     return Echo(position, amplitude * actual, predicted, level * predicted, factors, steering[:, 0])
 
 
+@cache
 def _disc_quadrature() -> tuple[Complex, Real]:
     """Nodes and weights for an average over the unit disc: Gauss in r², uniform in angle."""
     nodes, weights = np.polynomial.legendre.leggauss(_HOTSPOT_RINGS)
@@ -85,5 +93,5 @@ def _disc_quadrature() -> tuple[Complex, Real]:
 def _fewest_factors(factors: Complex) -> Complex:
     """At most N² factors with the same covariance."""
     n_ul, n_dl, count, antennas, _ = factors.shape
-    triangle = np.linalg.qr(factors.reshape(n_ul, n_dl, count, antennas**2), mode="r")
+    triangle = fewest_rows(factors.reshape(n_ul, n_dl, count, antennas**2))
     return triangle.reshape(n_ul, n_dl, -1, antennas, antennas)

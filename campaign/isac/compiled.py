@@ -54,7 +54,7 @@ def readable(element: str, dimensions: int) -> str:
 
 
 def _shared(function: Function, signature: str, folder: Path) -> Function:
-    """One process compiles, or replaces a damaged file, while the others wait for its result."""
+    """One process compiles while the others wait for its result. A damaged file is replaced."""
     name = function.__name__
     ready = folder / f"{name}.ready"
     if ready.exists():

@@ -60,9 +60,9 @@ def illuminate(clutter: Clutter, echo: Echo, *, ap_power_w: float) -> Illuminati
     beams = math.sqrt(ap_power_w) * echo.steering
     channels = [h[:, :, None] for h in (echo.mean, clutter.actual, clutter.actual + echo.actual)]
     stacked = np.concatenate([*channels, echo.factors], axis=2)
-    heard = (stacked.reshape(*stacked.shape[:2], -1, beams.shape[1]) @ beams[..., None]).reshape(
-        stacked.shape[:-1]
-    )
+    n_ul, n_dl, count, antennas, _ = stacked.shape
+    heard = stacked.reshape(n_ul, n_dl, -1, antennas) @ beams[..., None]
+    heard = heard.reshape(n_ul, n_dl, count, antennas)
     if clutter.covariance.rx_basis is None:
         covariance = ap_power_w * clutter.covariance.variance[..., 0, 0]
     else:
@@ -102,12 +102,12 @@ def likelihood_ratio(sounding: Sounding, light: Illumination) -> Statistic:
 def _despread_and_whiten(sounding: Sounding, light: Illumination) -> Complex:
     """The columns [F μ z₀ z₁] at each UL AP, shape (M_ul, at most M_dl·N, M_dl·Q + 3).
 
-    With symbols S = QT, despreading by Q loses nothing and leaves (T ⊗ I)·g_m + n at UL AP m.
+    With symbols S = UT, despreading by U loses nothing and leaves (T ⊗ I)·g_m + n at UL AP m.
     """
     n_ul, n_dl, antennas, _ = light.factors.shape
     symbols, noise = sounding
     rows = min(symbols.shape)
-    # Factorising [S n] gives T and Qᴴn at once.
+    # Factorising [S n] gives T and Uᴴn at once.
     packed = lapack.zgeqrf(np.concatenate([symbols, noise.reshape(len(noise), -1)], axis=1))[0]
     mixing = packed[:rows, :n_dl] * _upper_triangle(rows, n_dl)
     noise = packed[:rows, n_dl:].reshape(rows, n_ul, antennas, 1).swapaxes(0, 1)

@@ -51,7 +51,7 @@ def test_a_cold_cache_is_filled_once_and_a_damaged_one_is_mended(launch, tmp_pat
     assert launch(cache, 2) == ["42 cached", "42 compiled"]
     (damaged,) = cache.rglob("*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:100])
-    assert launch(cache, 2) == ["42 cached", "42 compiled"]
+    assert launch(cache, 1) + launch(cache, 1) == ["42 compiled", "42 cached"]
 
 
 def test_an_unwritable_cache_only_costs_a_compilation(launch, tmp_path):

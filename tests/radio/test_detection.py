@@ -10,7 +10,7 @@ from tests.radio import references as ref
 from tests.radio_support import SMALL, sense, stages
 
 # Clutter, echo and noise of like strength, so that each of them moves the ratio.
-FAINT = SMALL | {"n_dl_aps": 3, "inter_ap_remainder_db": -70, "rcs_dbsm": 5, "tau_s": 4}
+FAINT = SMALL | {"n_dl_aps": 3, "inter_ap_remainder_db": -35, "rcs_dbsm": 5, "tau_s": 4}
 
 
 def vectorised_model(run, scene):

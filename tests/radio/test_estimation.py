@@ -11,7 +11,7 @@ from tests.radio import references as ref
 from tests.radio_support import SMALL, sense
 
 # Clutter, echo and pilot noise of like strength, so that every part of the prior matters.
-FAINT = SMALL | {"inter_ap_remainder_db": -70, "rcs_dbsm": 5, "rcs_spread": 0.7}
+FAINT = SMALL | {"inter_ap_remainder_db": -35, "rcs_dbsm": 5, "rcs_spread": 0.7}
 
 
 @pytest.mark.parametrize("spread", [None, 20])

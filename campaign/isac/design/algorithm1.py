@@ -11,13 +11,13 @@ from campaign.isac.design.refinement import refine_dl
 from campaign.isac.design.result import Design, Iteration
 from campaign.isac.problem import Problem
 from campaign.isac.receivers import Start, best_combiner, best_uplink
-from campaign.isac.solvers import cone
 from campaign.isac.solvers.beam_powers import best_powers
-from campaign.isac.solvers.dispatch import label
+from campaign.isac.solvers.dispatch import label, solve
 from campaign.isac.solvers.program import Program, SolverError
 from campaign.isac.solvers.semidefinite import FeasibilitySdp, lifted_loads
 
 _RANDOMISATIONS = 100
+_INTERIOR = 1e-6  # the slack that the LP leaves each UL target, for the next SDP to have room
 _RANK_ONE_LOSS = 0.999  # eigenvectors that keep this share of the relaxed SINR need no draws
 
 
@@ -38,19 +38,16 @@ def algorithm1(
         return None
     conic = "scs" if solver == "native" else solver
     uplink, ul_power, _, combiner = start
-    if not FeasibilitySdp(
-        build_program(problem, uplink, combiner).with_ul_power(ul_power), conic
-    ).has_room():
-        found = cone.feasible_point(build_program(problem, uplink, combiner), conic)
-        if found is None:
+    program = build_program(problem, uplink, combiner)
+    sdp = FeasibilitySdp(program.with_ul_power(ul_power), conic)
+    if not sdp.has_room():
+        if (lower := _feasible_ul_power(program, conic)) is None:
             return None
-        ul_power = found
+        ul_power, sdp = lower, FeasibilitySdp(program.with_ul_power(lower), conic)
 
     trace: list[Iteration] = []
     used, level = conic, 0.0
     while True:
-        program = build_program(problem, uplink, combiner)
-        sdp = FeasibilitySdp(program.with_ul_power(ul_power), conic)
         covariances = _bisect(sdp, level, bisection_tolerance, bisection_max_steps)
         used = label(used, sdp.solver_used)
         wanted, leaks = lifted_loads(program, covariances)
@@ -64,10 +61,24 @@ def algorithm1(
         beams = _principal_beams(covariances)
         combiner = best_combiner(problem, beams, ul_power, combiner)
         uplink = best_uplink(problem, uplink, beams, ul_power)
+        program = build_program(problem, uplink, combiner)
+        sdp = FeasibilitySdp(program.with_ul_power(ul_power), conic)
 
     beams, ul_power = recover_beams(program, covariances, ul_power, level, streams("randomisation"))
     design = Design(beams, ul_power, combiner, uplink, used, math.nan, tuple(trace))
     return refine_dl(problem, design, solver, refine_backoff_db)
+
+
+def _feasible_ul_power(program: Program, solver: str) -> Real | None:
+    """A start for when p⁽⁰⁾ drowns a DL UE, or None if the problem is infeasible.
+
+    The LP only ever lowers the powers, so they start halfway up to what the DL can bear.
+    """
+    solution = solve(program.without_sensing(), solver)
+    if solution is None or solution.level < 1:
+        return None
+    headroom = (program.ue_power / solution.ul_power).min(initial=np.inf)
+    return solution.ul_power * min((1 + solution.level) / 2, headroom)
 
 
 def _bisect(sdp: FeasibilitySdp, reached: float, tolerance: float, max_steps: int) -> Complex:
@@ -92,19 +103,22 @@ def _update_ul_power(program: Program, wanted: Real, leaks: Real, ul_power: Real
     """The paper's LP: the least Σ δ_j p_j that keeps every target."""
     if not len(ul_power):
         return ul_power
-    room = -(leaks + program.noise)
+    scale = leaks + program.noise
+    room = -scale
+    room[len(wanted) :] *= 1 + _INTERIOR
     room[: len(wanted)] += wanted / program.targets
+    room = np.maximum(room, program.coupling @ ul_power)  # forgives what the SDP's solver missed
     rows = np.arange(len(room)) != program.n_dl
     costs = program.coupling[program.n_dl] * ul_power
-    scale = (leaks + program.noise)[rows]
     answer = linprog(
         costs / costs.sum() if costs.any() else np.ones(len(costs)),
-        program.coupling[rows] * ul_power / scale[:, None],
-        room[rows] / scale + 1e-6,
+        (program.coupling * ul_power / scale[:, None])[rows],
+        (room / scale)[rows],
         bounds=[(0, cap) for cap in program.ue_power / ul_power],
     )
-    # The present powers are feasible to the SDP's accuracy, even where the LP finds no room.
-    return answer.x * ul_power if answer.success else ul_power
+    if not answer.success:
+        raise SolverError(f"the LP for the UL powers failed: {answer.message}")
+    return answer.x * ul_power
 
 
 def _principal_beams(covariances: Complex) -> Complex:

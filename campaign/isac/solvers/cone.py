@@ -123,28 +123,18 @@ def solve(program: Program, solver: str) -> Solution | None:
         raise SolverError(f"{solver} stopped at its iteration limit")
     except SolverError:
         # An infeasible program has the optimum x = 0 here, so it needs a test of its own.
-        if feasible_point(program, solver) is None:
+        if not _has_room(program, solver):
             return None
         raise
 
 
-def feasible_point(program: Program, solver: str) -> Real | None:
-    """UL powers at which all targets can be met with the sensing beam off, or None."""
-    n_dl = program.n_dl
-    rows = np.arange(len(program.noise)) != n_dl
-    silent = program._replace(
-        signals=program.signals[:n_dl],
-        vectors=program.vectors[:, rows],
-        errors=program.errors[:, rows],
-        coupling=program.coupling[rows],
-        noise=program.noise[rows],
-        targets=program.targets[:n_dl],
-        maximise_dl=True,
-    )
-    if not n_dl:
-        raise SolverError(f"{solver} failed on a problem that is feasible")
-    solution = _max_min(silent, solver, decide=1 + 10 * TOLERANCE)
-    return solution.ul_power if solution and solution.level >= 1 + 10 * TOLERANCE else None
+def _has_room(program: Program, solver: str) -> bool:
+    """Whether the communication targets can be met, with a margin, when sensing is off."""
+    if not program.n_dl:
+        return True  # the schemes test the UL alone before they pose a program
+    margin = 1 + 10 * TOLERANCE
+    solution = _max_min(program.without_sensing(), solver, decide=margin)
+    return solution is not None and solution.level >= margin
 
 
 def _max_min(program: Program, solver: str, decide: float | None = None) -> Solution | None:

@@ -76,6 +76,19 @@ class Program(NamedTuple):
             ue_power=np.empty(0),
         )
 
+    def without_sensing(self) -> "Program":
+        """The max–min over the DL beams alone. Its level reaches 1 if all targets can be met."""
+        rows = np.arange(len(self.noise)) != self.n_dl
+        return self._replace(
+            signals=self.signals[: self.n_dl],
+            vectors=np.ascontiguousarray(self.vectors[:, rows]),
+            errors=np.ascontiguousarray(self.errors[:, rows]),
+            coupling=self.coupling[rows],
+            noise=self.noise[rows],
+            targets=self.targets[: self.n_dl],
+            maximise_dl=True,
+        )
+
     def ap_loads(self, beams: Complex) -> Real:
         """Each beam's power at each AP, shape (M, B)."""
         return power(beams).reshape(len(self.ap_power), -1, beams.shape[1]).sum(axis=1)

@@ -4,12 +4,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from campaign.isac.arrays import Complex, Real
+from campaign.isac.arrays import Complex, Real, power
 from campaign.isac.covariance import as_matrices
 from campaign.isac.solvers import backends
 from campaign.isac.solvers.program import Program, SolverError
 
-_ACCURACY = 1e-5
+_ACCURACY = 1e-6
 _MISS = 1e-3  # relative; the beams that are recovered in the end are rescaled and checked anew
 
 
@@ -37,6 +37,32 @@ def lifted_loads(program: Program, covariances: Complex) -> tuple[Real, Real]:
     )
 
 
+def _worst_miss(program: Program, covariances: Complex) -> float:
+    """The largest relative miss of a communication target or an AP's power."""
+    n_dl, (wanted, leaks) = program.n_dl, lifted_loads(program, covariances)
+    loads = leaks + program.noise
+    spent = np.einsum("bii->i", covariances).real.reshape(len(program.ap_power), -1).sum(axis=1)
+    misses = (
+        1 - (wanted / program.targets)[:n_dl] / loads[:n_dl],
+        (loads / (leaks + 1))[n_dl + 1 :],
+        spent / program.ap_power - 1,
+    )
+    return float(np.concatenate(misses).max())
+
+
+def _typical_loads(program: Program, sensing_forms: Complex) -> Real:
+    """A guess at each row's size at the optimum, where the sensing beam takes nearly all power.
+
+    That beam spares a DL UE by about (1 + γ)², but cannot spare its estimation error.
+    """
+    n_dl, sizes = program.n_dl, np.maximum(np.abs(program.noise), 1)
+    known = power(program.signals[:n_dl]).sum(axis=1)
+    unknown = np.trace(sensing_forms[:n_dl], axis1=1, axis2=2).real - known
+    per_antenna = program.ap_power.sum() / program.signals.shape[1]
+    sizes[:n_dl] += per_antenna * (unknown + known / (1 + program.targets[:n_dl]) ** 2)
+    return sizes
+
+
 class FeasibilitySdp:
     """Compiled once, with the trial SINR as its only parameter.
 
@@ -53,10 +79,8 @@ class FeasibilitySdp:
         signals, loads = lifted_forms(program)
         selectors = np.eye(n_aps).repeat(n_tx // n_aps, axis=1)[:, :, None] * np.eye(n_tx)
         budgets = selectors / program.ap_power[:, None, None]
-        sizes = np.abs(program.noise)
+        sizes = _typical_loads(program, loads[:, sensing])
         loads /= sizes[:, None, None, None]
-        gains = np.linalg.norm(program.signals, axis=1) ** 2
-        self.unit = gains[-1] * program.ap_power.sum() / sizes[sensing]
 
         self.variables = [cp.Variable((2 * n_tx, 2 * n_tx), PSD=True) for _ in range(n_beams)]
         self.transforms = []
@@ -66,10 +90,12 @@ class FeasibilitySdp:
             transform = (basis / np.sqrt(values)) @ basis.conj().T
             wanted = signals[beam] / program.targets[beam] / sizes[beam]
             forms = np.concatenate([loads[:, beam], budgets, np.zeros((1, n_tx, n_tx))])
+            reach = np.trace(transform @ wanted @ transform).real
             if beam == sensing:
+                self.unit = reach
                 forms[-1] = wanted / self.unit
             else:  # a DL beam needs just the power that meets its target
-                transform /= np.sqrt(max(np.trace(transform @ wanted @ transform).real, 1))
+                transform /= np.sqrt(max(reach, 1))
                 forms[beam] -= wanted
             self.transforms.append(transform)
             forms = transform @ forms @ transform
@@ -115,8 +141,7 @@ class FeasibilitySdp:
         status = backends.run(self.problem, solver, accuracy=_ACCURACY)
         if status != cp.OPTIMAL and (status != cp.OPTIMAL_INACCURATE or solver == "scs"):
             return None
-        if self.problem.constraints[0].violation().max() > _MISS:
-            return None
         lifts = [np.hstack([transform, 1j * transform]) for transform in self.transforms]
         pairs = zip(lifts, self.variables, strict=True)
-        return np.array([lift @ x.value @ lift.conj().T for lift, x in pairs])
+        covariances = np.array([lift @ x.value @ lift.conj().T for lift, x in pairs])
+        return covariances if _worst_miss(self.program, covariances) <= _MISS else None

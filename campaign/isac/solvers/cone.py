@@ -74,7 +74,7 @@ class Cones:
         """Everything outside the objective."""
         program, scalars = self.program, self.x[self.first_power :]
         n_beams, n_aps = len(program.signals), len(program.ap_power)
-        others = np.delete(np.arange(n_beams), program.objective)
+        others = np.delete(np.arange(n_beams), program.objective).tolist()
         cones: list[cp.Constraint] = [cp.SOC(self.amplitude(b), self.load(b)) for b in others]
         for row in range(n_beams, len(program.noise)):
             cones.append(

@@ -9,7 +9,7 @@ def solve(program: Program, solver: str, restart: Real | None = None) -> Solutio
     """A checked optimum, or None if there is none. Clarabel stands behind `native` and `scs`."""
     try:
         if solver == "native":
-            return native.solve(program, restart)
+            return native.solve(program, restart)[0]
         return _solve_cone(program, solver)
     except SolverError:
         if solver not in ("native", "scs"):

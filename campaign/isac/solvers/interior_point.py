@@ -23,7 +23,7 @@ from campaign.isac.solvers.low_rank_prices import low_rank_prices, price_error, 
 OPTIMAL, INFEASIBLE, UNDECIDED = 0, 1, 2
 SIGNATURE = (
     "(c16[:,::1], c16[:,:,::1], f8[:,:,::1], c16[:,:,:,:,::1], f8[:,::1], f8[::1], f8[::1],"
-    " f8[::1], f8[::1], i8, b1, f8, f8[:,::1], c16[:,::1], f8[::1])"
+    " f8[::1], f8[::1], i8, b1, f8, f8[:,::1], c16[:,::1], f8[::1], f8[::1])"
 )
 
 _GAP = 1e-6  # relative, between the level reached and its bound
@@ -186,8 +186,9 @@ def interior_point(
     restart: Real,
     beams_out: Complex,
     ul_power_out: Real,
+    y: Real,
 ) -> tuple[int, float, float, int]:
-    """Returns (outcome, level, bound, iterations), and fills the last three arguments.
+    """Returns (outcome, level, bound, iterations), and fills the last four arguments.
 
     `block_errors` replaces `white_errors` unless it is empty. An all-zero `restart` starts cold.
     `centring` is the least share of the gap that a step keeps: more is slower and steadier.
@@ -200,7 +201,7 @@ def interior_point(
     directions = np.zeros((beams, antennas), np.complex128)
     gradients, jacobian = np.zeros((beams, size)), np.zeros((count, size))
     matrix, values, prices = np.zeros((size, size)), np.zeros(count), np.zeros(beams)
-    state, step, y = np.zeros((2, size + count)), np.zeros((3, size + count)), np.zeros(size)
+    state, step = np.zeros((2, size + count)), np.zeros((3, size + count))
     z = state[1, size:]
 
     for row in range(rows):
@@ -277,7 +278,7 @@ def interior_point(
             for beam in range(beams):
                 price = prices[beam]
                 if not dense:
-                    family = np.int64(beam >= n_dl)
+                    family = 1 if beam >= n_dl else 0
                     price -= price_error(
                         work, white_errors, beam, family, y, directions[beam], price
                     )

@@ -22,19 +22,20 @@ def compiled() -> Callable[..., tuple[int, float, float, int]]:
     return load(method.interior_point, method.SIGNATURE)
 
 
-def solve(program: Program, restart: Real | None = None) -> Solution | None:
-    """A checked optimum, or None with a proof that the program is infeasible."""
+def solve(program: Program, restart: Real | None = None) -> tuple[Solution | None, Real]:
+    """A checked optimum, or None if there is none, and the prices y (L + M + J,) that prove it."""
     signals, vectors, _, coupling, noise, targets, ap_power, ue_power, n_dl, maximise_dl = program
     beams, ul_power = np.empty(signals.shape[::-1], dtype=complex), np.empty(len(ue_power))
+    prices = np.empty(len(noise) + len(ap_power) + len(ue_power))
     for white, blocks, centring, state in _attempts(program, restart):
         outcome, level, bound, _ = compiled()(
             signals, vectors, white, blocks, coupling, noise, targets, ap_power, ue_power,
-            n_dl, maximise_dl, centring, state, beams, ul_power,
+            n_dl, maximise_dl, centring, state, beams, ul_power, prices,
         )  # fmt: skip
         if outcome == method.OPTIMAL:
-            return Solution(beams, ul_power, level, bound, "native", state)
+            return Solution(beams, ul_power, level, bound, "native", state), prices
         if outcome == method.INFEASIBLE:
-            return None
+            return None, prices
     raise SolverError("the native solver did not converge")
 
 

@@ -4,6 +4,7 @@ import math
 
 from campaign.isac.arrays import Complex, Real
 from campaign.isac.compiled import kernel
+from campaign.isac.solvers.lanes import WIDTH, entry, load, store
 
 
 @kernel
@@ -24,12 +25,12 @@ def cholesky(matrix: Complex, size: int) -> bool:
     for i in range(size):
         pivot = matrix[i, i].real
         for j in range(i):
-            entry = matrix[i, j]
+            value = matrix[i, j]
             for k in range(j):
-                entry -= matrix[i, k] * matrix[j, k].conjugate()
-            entry = scaled(matrix[j, j].real, entry)
-            matrix[i, j] = entry
-            pivot -= real_dot(entry, entry)
+                value -= matrix[i, k] * matrix[j, k].conjugate()
+            value = scaled(matrix[j, j].real, value)
+            matrix[i, j] = value
+            pivot -= real_dot(value, value)
         if not pivot > 0.0:
             return False
         matrix[i, i] = 1.0 / math.sqrt(pivot)
@@ -37,49 +38,55 @@ def cholesky(matrix: Complex, size: int) -> bool:
 
 
 @kernel
-def invert_factor(matrix: Complex, size: int) -> None:
-    """Overwrite the result of `cholesky` with the whole of A⁻¹."""
-    for i in range(size):
-        for j in range(i):
-            entry = 0j
-            for k in range(j, i):
-                entry -= matrix[i, k] * matrix[k, j]
-            matrix[i, j] = scaled(matrix[i, i].real, entry)
-    for j in range(size):
-        for i in range(j, size):
-            entry = 0j
-            for k in range(i, size):
-                entry += matrix[k, i].conjugate() * matrix[k, j]
-            matrix[i, j] = entry
-            matrix[j, i] = entry.conjugate()
+def invert(matrix: Real, size: int) -> bool:
+    """Invert a Hermitian matrix of complex lanes in place. False unless it is positive definite.
+
+    This is Gauss–Jordan elimination, which needs no pivoting on such a matrix.
+    """
+    for k in range(size):
+        if not matrix[k, 0, k] > 0.0:
+            return False
+        pivot = 1.0 / matrix[k, 0, k]
+        matrix[k, 0, k], matrix[k, 1, k] = 1.0, 0.0
+        for j in range(0, size, WIDTH):
+            store(matrix, (k, j), pivot * load(matrix, (k, j)))
+        for i in range(size):
+            if i != k:
+                factor = entry(matrix, (i, k))
+                for j in range(0, size, WIDTH):
+                    store(matrix, (i, j), load(matrix, (i, j)) - factor * load(matrix, (k, j)))
+                matrix[i, 0, k], matrix[i, 1, k] = -pivot * factor.real, -pivot * factor.imag
+    return True
 
 
 @kernel
-def real_cholesky(matrix: Real) -> None:
-    """As `cholesky`, for the Newton matrix. A pivot lost to rounding freezes its variable."""
-    for i in range(len(matrix)):
-        pivot = matrix[i, i]
-        for j in range(i):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= matrix[i, k] * matrix[j, k]
-            entry *= matrix[j, j]
-            matrix[i, j] = entry
-            pivot -= entry * entry
-        matrix[i, i] = 1.0 / math.sqrt(pivot) if pivot > 1e-15 * matrix[i, i] else 0.0
+def real_factor(matrix: Real) -> None:
+    """Overwrite the lower triangle with L, where A = LᵀDL. The diagonal holds D = 1/L_ii.
+
+    Rows are padded to whole lanes. A pivot lost to rounding freezes its variable.
+    """
+    size = len(matrix)
+    for i in range(size - 1, -1, -1):
+        before = matrix[i, i]
+        for j in range(0, i + 1, WIDTH):
+            row = load(matrix, (i, j))
+            for k in range(size - 1, i, -1):
+                row -= matrix[k, i] * matrix[k, k] * load(matrix, (k, j))
+            store(matrix, (i, j), row)
+        matrix[i, i] = 1.0 / matrix[i, i] if matrix[i, i] > 1e-15 * before else 0.0
 
 
 @kernel
 def real_solve(factor: Real, vector: Real) -> None:
-    """Overwrite the start of `vector` with A⁻¹·vector, given `real_cholesky`'s result."""
+    """Overwrite the start of `vector` with A⁻¹·vector, given `real_factor`'s result."""
     size = len(factor)
     for i in range(size):
-        entry = vector[i]
+        row = size - 1 - i
+        value = vector[row] * factor[row, row]
+        for k in range(row):
+            vector[k] -= factor[row, k] * value
+    for i in range(size):
+        value = vector[i]
         for k in range(i):
-            entry -= factor[i, k] * vector[k]
-        vector[i] = entry * factor[i, i]
-    for i in range(size - 1, -1, -1):
-        entry = vector[i] * factor[i, i]
-        vector[i] = entry
-        for k in range(i):
-            vector[k] -= factor[i, k] * entry
+            value -= factor[i, k] * vector[k]
+        vector[i] = value * factor[i, i]

@@ -16,9 +16,10 @@ import numpy as np
 
 from campaign.isac.arrays import Complex, Real
 from campaign.isac.compiled import kernel
-from campaign.isac.solvers.dense_algebra import real_cholesky, real_dot, real_solve, scaled
+from campaign.isac.solvers.dense_algebra import real_dot, real_factor, real_solve, scaled
 from campaign.isac.solvers.dense_prices import dense_prices
-from campaign.isac.solvers.low_rank_prices import low_rank_prices, price_error, workspace
+from campaign.isac.solvers.lanes import WIDTH, lane_sum, load, padded, spread, store
+from campaign.isac.solvers.low_rank_prices import certain_price, low_rank_prices, workspace
 
 OPTIMAL, INFEASIBLE, UNDECIDED = 0, 1, 2
 SIGNATURE = (
@@ -79,6 +80,14 @@ def _start(
 
 
 @kernel
+def _row_dot(matrix: Real, row: int, vector: Real) -> float:
+    total = spread(0.0)
+    for j in range(0, matrix.shape[1], WIDTH):
+        total += load(matrix, (row, j)) * load(vector, j)
+    return lane_sum(total)
+
+
+@kernel
 def _newton_step(
     state: Real,
     values: Real,
@@ -90,18 +99,19 @@ def _newton_step(
     centring: float,
 ) -> None:
     """Move the state by Mehrotra's predictor and corrector. `matrix` arrives as the Hessian."""
-    count, size = jacobian.shape
+    count, size = len(jacobian), len(matrix)
     pairs = size + count
-    for c in range(count):
-        ratio = state[1, size + c] / state[0, size + c]
-        for i in range(size):
-            weight = ratio * jacobian[c, i]
-            if weight != 0.0:
-                for j in range(i + 1):
-                    matrix[i, j] += weight * jacobian[c, j]
+    for i in range(pairs):
+        step[3, i] = 1.0 / state[0, i]
+        step[4, i] = state[1, i] * step[3, i]
     for i in range(size):
-        matrix[i, i] += state[1, i] / state[0, i]
-    real_cholesky(matrix)
+        for j in range(0, i + 1, WIDTH):
+            row = load(matrix, (i, j))
+            for c in range(count):
+                row += step[4, size + c] * jacobian[c, i] * load(jacobian, (c, j))
+            store(matrix, (i, j), row)
+        matrix[i, i] += step[4, i]
+    real_factor(matrix)
 
     gap = 0.0
     for i in range(pairs):
@@ -118,18 +128,15 @@ def _newton_step(
             step[0, i] = step[2, i] - (1.0 if first <= i < last else 0.0)
         for c in range(count):
             i = size + c
-            weight = step[2, i] - state[1, i] * (values[c] / state[0, i] - 1.0)
-            for j in range(size):
-                step[0, j] += weight * jacobian[c, j]
+            weight = step[2, i] - state[1, i] * (values[c] * step[3, i] - 1.0)
+            for j in range(0, size, WIDTH):
+                store(step, (0, j), load(step, (0, j)) + weight * load(jacobian, (c, j)))
         real_solve(matrix, step[0])
         for c in range(count):
-            total = values[c] - state[0, size + c]
-            for j in range(size):
-                total += jacobian[c, j] * step[0, j]
-            step[0, size + c] = total
+            step[0, size + c] = values[c] - state[0, size + c] + _row_dot(jacobian, c, step[0])
         steepest = 0.0
         for i in range(pairs):
-            change = step[0, i] / state[0, i]
+            change = step[0, i] * step[3, i]
             step[1, i] = step[2, i] - state[1, i] * (1.0 + change)
             steepest = max(steepest, -change, -step[1, i] / state[1, i])
         length = min(1.0, (1.0 - centring / 2) / steepest)
@@ -141,31 +148,32 @@ def _newton_step(
                 )
             aim = min(max((predicted / gap) ** 3, floor), 1.0) * gap / pairs
             for i in range(pairs):
-                step[2, i] = (aim - length * step[0, i] * step[1, i]) / state[0, i]
+                step[2, i] = (aim - length * step[0, i] * step[1, i]) * step[3, i]
     for i in range(pairs):
         state[0, i] += length * step[0, i]
         state[1, i] += length * step[1, i]
 
 
 @kernel
-def _level(gradients: Real, linear: Real, targets: Real, first: int, last: int, z: Real) -> float:
+def _level(
+    gradients: Real, linear: Real, targets: Real, first: int, last: int, size: int, z: Real
+) -> float:
     """The level that the beams x_b·√(z_b/z_last) reach, or −1 if they miss a constraint."""
-    beams, size = gradients.shape
-    level = np.inf
+    beams, level = len(gradients), np.inf
     for i in range(size):
-        load, allowance = 0.0, 0.0
+        carried, allowance = 0.0, 0.0
         for beam in range(beams):
-            load += z[beam] * gradients[beam, i]
+            carried += z[beam] * gradients[beam, i]
         for c in range(beams, len(z)):
             term = z[c] * linear[c, i]
-            load += term
+            carried += term
             allowance += max(-term, 0.0)
         if first <= i < last:
-            level = min(level, z[i] / load / targets[i])
+            level = min(level, z[i] / carried / targets[i])
         elif i < beams:
-            if not z[i] >= targets[i] * load * (1.0 - _MISS):
+            if not z[i] >= targets[i] * carried * (1.0 - _MISS):
                 return -1.0
-        elif not load <= _MISS * allowance:
+        elif not carried <= _MISS * allowance:
             return -1.0
     return level
 
@@ -186,7 +194,7 @@ def interior_point(
     restart: Real,
     beams_out: Complex,
     ul_power_out: Real,
-    y: Real,
+    prices_out: Real,
 ) -> tuple[int, float, float, int]:
     """Returns (outcome, level, bound, iterations), and fills the last four arguments.
 
@@ -197,12 +205,12 @@ def interior_point(
     size, count = rows + n_aps + n_powers, beams + n_powers + 1
     first, last = (0, n_dl) if maximise_dl else (n_dl, beams)
     dense = block_errors.size > 0
-    work = workspace(signals, vectors, n_aps)
+    work = workspace(signals, vectors, white_errors, n_aps)
     directions = np.zeros((beams, antennas), np.complex128)
-    gradients, jacobian = np.zeros((beams, size)), np.zeros((count, size))
-    matrix, values, prices = np.zeros((size, size)), np.zeros(count), np.zeros(beams)
-    state, step = np.zeros((2, size + count)), np.zeros((3, size + count))
-    z = state[1, size:]
+    gradients, jacobian = np.zeros((beams, padded(size))), np.zeros((count, padded(size)))
+    matrix, values, prices = np.zeros((size, padded(size))), np.zeros(count), np.zeros(beams)
+    state, step = np.zeros((2, size + count)), np.zeros((5, padded(size + count)))
+    y, z = np.zeros(padded(size)), state[1, size:]
 
     for row in range(rows):
         jacobian[count - 1, row] = noise[row]
@@ -228,8 +236,8 @@ def interior_point(
                 total += y[i]
                 if seek_ray:
                     y[i] *= 1e-60
-            for j in range(i + 1):
-                matrix[i, j] = 0.0
+            for j in range(0, i + 1, WIDTH):
+                store(matrix, (i, j), spread(0.0))
         for family in range(2):
             low, high = (n_dl, beams) if family else (0, n_dl)
             if low == high:
@@ -240,21 +248,17 @@ def interior_point(
                     y, z, directions, gradients, matrix,
                 )  # fmt: skip
             else:
-                factored = low_rank_prices(
-                    work, white_errors, family, low, high, y, z, directions, gradients, matrix
-                )
+                factored = low_rank_prices(work, family, low, high, y, z, gradients, matrix)
             if not factored:
                 return UNDECIDED, np.nan, np.nan, iteration
 
         # `valid`: y meets every constraint outside the objective, so it proves something.
         valid, ray = True, not maximise_dl
         for c in range(count):
-            value = 0.0
-            for i in range(size):
-                if c < beams:
-                    jacobian[c, i] = gradients[c, i]
-                value += jacobian[c, i] * y[i]
+            value = _row_dot(gradients if c < beams else jacobian, c, y)
             if c < beams:
+                for i in range(0, size, WIDTH):
+                    store(jacobian, (c, i), load(gradients, (c, i)))
                 prices[c] = value
                 share = 1.0 / targets[c] / (total if first <= c < last else 1.0)
                 value -= share * y[c]
@@ -268,24 +272,32 @@ def interior_point(
                 ray = ray and value > jacobian[c, first] * y[first]
         gap = 0.0
         for i in range(size + count):
-            gap += state[0, i] * state[1, i] / total
+            gap += state[0, i] * state[1, i]
+        gap /= total
         if not gap < np.inf:
             break
 
-        level = _level(gradients, jacobian, targets, first, last, z) if valid else -1.0
-        if valid and (seek_ray or (level > 0.0 and gap < 10 * _GAP)):
+        close = valid and gap < 10 * _GAP
+        level = _level(gradients, jacobian, targets, first, last, size, z) if close else -1.0
+        if level > 0.0 or (valid and seek_ray):
             bound = 0.0
             for beam in range(beams):
                 price = prices[beam]
                 if not dense:
                     family = 1 if beam >= n_dl else 0
-                    price -= price_error(
-                        work, white_errors, beam, family, y, directions[beam], price
-                    )
+                    price = certain_price(work, beam, family, y, price, directions)
+                # The level and the price both take signalᴴx to be 1.
+                heard = 0j
+                for n in range(antennas):
+                    heard += signals[beam, n].conjugate() * directions[beam, n]
+                price *= 1.0 - 2.0 * abs(heard.real - 1.0)
+                valid = valid and abs(heard.real - 1.0) <= _MISS
                 if first <= beam < last:
                     bound = max(bound, y[beam] / targets[beam] / price if price > 0.0 else np.inf)
                 else:
                     valid = valid and price * targets[beam] >= y[beam]
+            for i in range(size):
+                prices_out[i] = y[i]
             if valid and seek_ray:
                 return INFEASIBLE, np.nan, np.nan, iteration
             if valid and bound <= level * (1.0 + _GAP):

@@ -4,6 +4,8 @@ Beam b's price is f_b(y) = min xᴴS(y)x over signal_bᴴx = 1, with S = Σ_α y
 With G = Vᴴdiag(d)⁻¹V and M = Λ⁻¹ + G, Woodbury's identity gives S⁻¹V = diag(d)⁻¹V M⁻¹Λ⁻¹.
 Every signal is a column of V, so each x is a column of that product and nothing cancels. The
 sensing signal joins V as a last column of infinite weight, which leaves its x unchanged.
+
+Derivatives are taken in (d, Λ), and then carried to y by d_i = μ_i + Σ_α y_α·error_αi.
 """
 
 from typing import NamedTuple
@@ -12,207 +14,265 @@ import numpy as np
 
 from campaign.isac.arrays import Complex, Real
 from campaign.isac.compiled import kernel
-from campaign.isac.solvers.dense_algebra import cholesky, invert_factor, real_dot, scaled
+from campaign.isac.solvers.dense_algebra import invert, real_dot
+from campaign.isac.solvers.lanes import (
+    WIDTH,
+    conjugate_times,
+    entry,
+    lane_sum,
+    load,
+    padded,
+    spread,
+    store,
+)
 
 
 class Workspace(NamedTuple):
-    """Arrays for one solve. R = L + 1 columns of V, and M APs."""
+    """Arrays for one solve, with R = L + 1 columns of V and M APs of N antennas.
 
-    columns: Complex  # (2, R, N_tx): V for the DL beams and for the sensing beam
-    grams: Complex  # (2, M, R, R): VᴴV over each AP's antennas, lower triangle
-    gram: Complex  # (R, R): G
-    inverse: Complex  # (R, R): M⁻¹
-    heard: Complex  # (M + 1, R): Vᴴx over each AP's antennas, then over all
-    solved: Complex  # (M + 1, R): M⁻¹·heard/d, then the diagonal of VᴴS⁻¹V
-    reciprocals: Real  # (M + R,): 1/d, then 1/Λ
-    slopes: Real  # (M + R,): ∂f/∂d, then ∂f/∂Λ
-    curvature: Real  # (M + R, M + R): −Σ z_b ∇²f_b in (d, Λ)
-    chained: Real  # (M + R,)
+    Last axes are padded with zeros to whole lanes. The first eight are complex, in two parts.
+    """
+
+    columns: Real  # (2, R·N, M): V for the DL beams and for the sensing beam
+    grams: Real  # (2, R(R + 1)/2, M): VᴴV over each AP's antennas, lower triangle
+    gram: Real  # (R, R): G, then VᴴS⁻¹V
+    inverse: Real  # (R, R): M⁻¹
+    directions: Real  # (B, N, M): each beam's x
+    heard: Real  # (R, M): Vᴴx over each AP's antennas
+    solved: Real  # (R, M): M⁻¹·heard/d
+    amplitudes: Real  # (1, R): Vᴴx, without the beam's own signal
+    errors: Real  # (2, M, R)
+    by_ap: Real  # (2, M): 1/d, and ∂f/∂d
+    by_row: Real  # (3, R): 1/Λ, the diagonal of GM⁻¹, and ∂f/∂Λ
+    curvature: Real  # (M + R, M): −Σ z_b ∇²f_b in (d, d), then in (Λ, d)
+    chained: Real  # (M, R): the same in (d, y)
 
 
 @kernel
-def workspace(signals: Complex, vectors: Complex, n_aps: int) -> Workspace:
+def workspace(signals: Complex, vectors: Complex, errors: Real, n_aps: int) -> Workspace:
     _, rows, antennas = vectors.shape
     rank, per_ap = rows + 1, antennas // n_aps
-    columns = np.zeros((2, rank, antennas), np.complex128)
-    grams = np.zeros((2, n_aps, rank, rank), np.complex128)
-    for family in range(2):
-        for n in range(antennas):
-            for m in range(rows):
-                columns[family, m, n] = vectors[family, m, n]
-            columns[family, rows, n] = signals[len(signals) - 1, n]
-        for ap in range(n_aps):
-            for m in range(rank):
-                for q in range(m + 1):
-                    entry = 0j
-                    for n in range(ap * per_ap, (ap + 1) * per_ap):
-                        entry += columns[family, m, n].conjugate() * columns[family, q, n]
-                    grams[family, ap, m, q] = entry
-    both = n_aps + rank
+    ap_lanes, row_lanes = padded(n_aps), padded(rank)
+    columns = np.zeros((2, rank * per_ap, 2, ap_lanes))
+    grams = np.zeros((2, rank * (rank + 1) // 2, 2, ap_lanes))
+    transposed = np.zeros((2, n_aps, row_lanes))
+    for family in range(len(errors)):
+        for m in range(rank):
+            source = vectors[family, m] if m < rows else signals[len(signals) - 1]
+            for ap in range(n_aps):
+                for n in range(per_ap):
+                    value = source[ap * per_ap + n]
+                    columns[family, m * per_ap + n, 0, ap] = value.real
+                    columns[family, m * per_ap + n, 1, ap] = value.imag
+                transposed[family, ap, m] = errors[family, m, ap] if m < rows else 0.0
+            for q in range(m + 1):
+                for ap in range(0, n_aps, WIDTH):
+                    part = spread(0j)
+                    for n in range(per_ap):
+                        left = load(columns, (family, m * per_ap + n, ap))
+                        part += conjugate_times(left, load(columns, (family, q * per_ap + n, ap)))
+                    store(grams, (family, m * (m + 1) // 2 + q, ap), part)
     return Workspace(
         columns,
         grams,
-        np.zeros((rank, rank), np.complex128),
-        np.zeros((rank, rank), np.complex128),
-        np.zeros((n_aps + 1, rank), np.complex128),
-        np.zeros((n_aps + 1, rank), np.complex128),
-        np.zeros(both),
-        np.zeros(both),
-        np.zeros((both, both)),
-        np.zeros(both),
+        np.zeros((rank, 2, row_lanes)),
+        np.zeros((rank, 2, row_lanes)),
+        np.zeros((len(signals), per_ap, 2, ap_lanes)),
+        np.zeros((rank, 2, ap_lanes)),
+        np.zeros((rank, 2, ap_lanes)),
+        np.zeros((1, 2, row_lanes)),
+        transposed,
+        np.zeros((2, ap_lanes)),
+        np.zeros((3, row_lanes)),
+        np.zeros((n_aps + rank, ap_lanes)),
+        np.zeros((n_aps, row_lanes)),
     )
+
+
+@kernel
+def _diagonal(errors: Real, family: int, rows: int, y: Real, by_ap: Real) -> None:
+    """Set 1/d."""
+    for ap in range(errors.shape[1]):
+        total = spread(0.0)
+        for m in range(0, rows, WIDTH):
+            total += load(y, m) * load(errors, (family, ap, m))
+        by_ap[0, ap] = 1.0 / (y[rows + ap] + lane_sum(total))
+
+
+@kernel
+def _factor(work: Workspace, family: int, y: Real) -> bool:
+    """Set what the beams of one family share: 1/d, 1/Λ, M⁻¹ and VᴴS⁻¹V."""
+    grams, gram, inverse = work.grams, work.gram, work.inverse
+    errors, by_ap, by_row = work.errors, work.by_ap, work.by_row
+    rows, n_aps = len(gram) - 1, errors.shape[1]
+    rank = rows + family
+    _diagonal(errors, family, rows, y, by_ap)
+    for m in range(rank):
+        by_row[0, m] = 1.0 / y[m] if m < rows else 0.0
+        for q in range(m + 1):
+            part = spread(0j)
+            for ap in range(0, n_aps, WIDTH):
+                part += load(by_ap, (0, ap)) * load(grams, (family, m * (m + 1) // 2 + q, ap))
+            value = lane_sum(part)
+            gram[m, 0, q] = gram[q, 0, m] = value.real
+            gram[m, 1, q], gram[q, 1, m] = value.imag, -value.imag
+        gram[m, 1, m] = 0.0
+    for m in range(rank):
+        for q in range(0, rank, WIDTH):
+            store(inverse, (m, q), load(gram, (m, q)))
+        inverse[m, 0, m] += by_row[0, m]
+    if not invert(inverse, rank):
+        return False
+    for m in range(rank):
+        total = spread(0.0)
+        for q in range(0, rank, WIDTH):
+            total += real_dot(load(gram, (m, q)), load(inverse, (m, q)))
+            store(gram, (m, q), -by_row[0, m] * load(by_row, (0, q)) * load(inverse, (m, q)))
+        by_row[1, m] = lane_sum(total)
+        gram[m, 0, m] = by_row[1, m] * by_row[0, m]
+    return True
+
+
+@kernel
+def _carry_to_y(
+    errors: Real, family: int, rows: int, curvature: Real, chained: Real, hessian: Real
+) -> None:
+    """Add the curvature that involves d to the Hessian in y."""
+    n_aps = len(chained)
+    for ap in range(n_aps):
+        for m in range(rows):
+            chained[ap, m] = curvature[n_aps + m, ap]
+        for m in range(0, rows, WIDTH):
+            total = load(chained, (ap, m))
+            for other in range(n_aps):
+                total += curvature[ap, other] * load(errors, (family, other, m))
+            store(chained, (ap, m), total)
+            store(hessian, (rows + ap, m), load(hessian, (rows + ap, m)) + total)
+        for other in range(ap + 1):
+            hessian[rows + ap, rows + other] += curvature[ap, other]
+    for m in range(rows):
+        for q in range(0, m + 1, WIDTH):
+            total = load(hessian, (m, q))
+            for ap in range(n_aps):
+                through_d = errors[family, ap, m] * load(chained, (ap, q))
+                total += through_d + curvature[n_aps + m, ap] * load(errors, (family, ap, q))
+            store(hessian, (m, q), total)
 
 
 @kernel
 def low_rank_prices(
     work: Workspace,
-    errors: Real,
     family: int,
     first: int,
     last: int,
     y: Real,
     z: Real,
-    directions: Complex,
     gradients: Real,
     hessian: Real,
 ) -> bool:
     """For beams first…last−1: set x and ∇f, and add −z·∇²f to the Hessian's lower triangle."""
-    columns, grams, gram, inverse, heard, solved, reciprocals, slopes, curvature, chained = work
-    _, rows, n_aps = errors.shape
-    rank, per_ap = rows + family, directions.shape[1] // n_aps
-    both = n_aps + rank
-
-    for ap in range(n_aps):
-        diagonal = y[rows + ap]
-        for m in range(rows):
-            diagonal += y[m] * errors[family, m, ap]
-        reciprocals[ap] = 1.0 / diagonal
-    for m in range(rank):
-        reciprocals[n_aps + m] = 1.0 / y[m] if m < rows else 0.0
-        for q in range(m + 1):
-            entry = 0j
-            for ap in range(n_aps):
-                entry += scaled(reciprocals[ap], grams[family, ap, m, q])
-            gram[m, q] = inverse[m, q] = entry
-            gram[q, m] = entry.conjugate()
-        inverse[m, m] += reciprocals[n_aps + m]
-    if not cholesky(inverse, rank):
+    if not _factor(work, family, y):
         return False
-    invert_factor(inverse, rank)
-    for m in range(rank):
-        total = 0.0
-        for q in range(rank):
-            total += real_dot(gram[m, q], inverse[m, q])
-        solved[n_aps, m] = total * reciprocals[n_aps + m]
-    for i in range(both):
-        for j in range(i + 1):
-            curvature[i, j] = 0.0
+    columns, _, gram, inverse, directions, heard, solved, amplitudes = work[:8]
+    errors, by_ap, by_row, curvature, chained = work[8:]
+    rows, n_aps, per_ap = len(gram) - 1, len(chained), directions.shape[1]
+    rank = rows + family
+    for i in range(n_aps + rows):
+        for ap in range(0, n_aps, WIDTH):
+            store(curvature, (i, ap), spread(0.0))
 
     for beam in range(first, last):
         own = rows if family else beam
-        gain = 0.0
-        for q in range(rank):
-            gain += real_dot(gram[own, q], inverse[own, q])
-            heard[n_aps, q] = 0j
-        for ap in range(n_aps):
-            scale, energy = reciprocals[ap] / gain, 0.0
-            start = ap * per_ap
-            for n in range(start, start + per_ap):
-                entry = 0j
+        for ap in range(0, n_aps, WIDTH):
+            reciprocal, energy = load(by_ap, (0, ap)), spread(0.0)
+            for n in range(per_ap):
+                part = spread(0j)
                 for m in range(rank):
-                    entry += columns[family, m, n] * inverse[m, own]
-                entry = scaled(scale, entry)
-                directions[beam, n] = entry
-                energy += real_dot(entry, entry)
-            slopes[ap] = energy
+                    part += entry(inverse, (m, own)) * load(columns, (family, m * per_ap + n, ap))
+                part = 1.0 / by_row[1, own] * reciprocal * part
+                store(directions, (beam, n, ap), part)
+                energy += real_dot(part, part)
+            store(by_ap, (1, ap), energy)
             for m in range(rank):
-                entry = 0j
-                for n in range(start, start + per_ap):
-                    entry += columns[family, m, n].conjugate() * directions[beam, n]
-                heard[ap, m] = entry
-                heard[n_aps, m] += entry
+                part = spread(0j)
+                for n in range(per_ap):
+                    left = load(columns, (family, m * per_ap + n, ap))
+                    part += conjugate_times(left, load(directions, (beam, n, ap)))
+                store(heard, (m, ap), part)
             for m in range(rank):
-                entry = 0j
+                part = spread(0j)
                 for q in range(rank):
-                    entry += inverse[m, q] * heard[ap, q]
-                solved[ap, m] = scaled(reciprocals[ap], entry)
-        for m in range(rank):
-            slopes[n_aps + m] = real_dot(heard[n_aps, m], heard[n_aps, m])
+                    part += entry(inverse, (m, q)) * load(heard, (q, ap))
+                store(solved, (m, ap), reciprocal * part)
+        for m in range(rows):
+            part = spread(0j)
+            for ap in range(0, n_aps, WIDTH):
+                part += load(heard, (m, ap))
+            value = 0j if m == own else lane_sum(part)
+            amplitudes[0, 0, m], amplitudes[0, 1, m] = value.real, value.imag
+            by_row[2, m] = real_dot(value, value)
+
+        for m in range(0, rows, WIDTH):
+            total = load(by_row, (2, m))
+            for ap in range(n_aps):
+                total += by_ap[1, ap] * load(errors, (family, ap, m))
+            store(gradients, (beam, m), total)
+        for ap in range(n_aps):
+            gradients[beam, rows + ap] = by_ap[1, ap]
 
         # ∇²f = −2(Re (E_αx)ᴴS⁻¹(E_βx) − ∂_αf ∂_βf · vᴴS⁻¹v)
-        weight, own_gain = 2.0 * z[beam], solved[n_aps, own].real
+        weight, own_gain = 2.0 * z[beam], gram[own, 0, own]
         for ap in range(n_aps):
-            for other in range(ap + 1):
-                total = slopes[ap] if other == ap else 0.0
+            for other in range(0, n_aps, WIDTH):
+                total = spread(0.0)
                 for m in range(rank):
-                    total -= real_dot(heard[ap, m], solved[other, m])
-                total = total * reciprocals[ap] - slopes[ap] * slopes[other] * own_gain
-                curvature[ap, other] += weight * total
+                    total += real_dot(entry(heard, (m, ap)), load(solved, (m, other)))
+                total = by_ap[0, ap] * total + own_gain * by_ap[1, ap] * load(by_ap, (1, other))
+                store(curvature, (ap, other), load(curvature, (ap, other)) - weight * total)
+            curvature[ap, ap] += weight * by_ap[0, ap] * by_ap[1, ap]
         for m in range(rows):
-            if m == own:
-                continue
-            i, amplitude = n_aps + m, heard[n_aps, m]
-            lifted, shared = scaled(reciprocals[i], amplitude), slopes[i] * own_gain
-            for ap in range(n_aps):
-                curvature[i, ap] += weight * (real_dot(solved[ap, m], lifted) - shared * slopes[ap])
-            for q in range(m):
-                if q != own:
-                    j = n_aps + q
-                    total = -real_dot(lifted, inverse[m, q] * heard[n_aps, q]) * reciprocals[j]
-                    curvature[i, j] += weight * (total - shared * slopes[j])
-            curvature[i, i] += weight * slopes[i] * (solved[n_aps, m].real - shared)
+            amplitude, shared = entry(amplitudes, (0, m)), own_gain * by_row[2, m]
+            for ap in range(0, n_aps, WIDTH):
+                total = by_row[0, m] * real_dot(amplitude, load(solved, (m, ap)))
+                total -= shared * load(by_ap, (1, ap))
+                store(curvature, (n_aps + m, ap), load(curvature, (n_aps + m, ap)) + weight * total)
+            for q in range(0, m + 1, WIDTH):
+                total = real_dot(amplitude, load(gram, (m, q)) * load(amplitudes, (0, q)))
+                total -= shared * load(by_row, (2, q))
+                store(hessian, (m, q), load(hessian, (m, q)) + weight * total)
 
-        for m in range(rows):
-            total = 0.0 if m == own else slopes[n_aps + m]
-            for ap in range(n_aps):
-                total += errors[family, m, ap] * slopes[ap]
-            gradients[beam, m] = total
-        for ap in range(n_aps):
-            gradients[beam, rows + ap] = slopes[ap]
-
-    # From (d, Λ) to y, by d_i = μ_i + Σ_α y_α·error_αi.
-    for ap in range(n_aps):
-        for other in range(ap + 1):
-            curvature[other, ap] = curvature[ap, other]
-            hessian[rows + ap, rows + other] += curvature[ap, other]
-    for m in range(rows):
-        for ap in range(n_aps):
-            total = curvature[n_aps + m, ap]
-            for other in range(n_aps):
-                total += errors[family, m, other] * curvature[ap, other]
-            chained[ap] = total
-            hessian[rows + ap, m] += total
-        for q in range(m + 1):
-            total = curvature[n_aps + m, n_aps + q]
-            for ap in range(n_aps):
-                total += chained[ap] * errors[family, q, ap]
-                total += errors[family, m, ap] * curvature[n_aps + q, ap]
-            hessian[m, q] += total
+    _carry_to_y(errors, family, rows, curvature, chained, hessian)
     return True
 
 
 @kernel
-def price_error(
-    work: Workspace, errors: Real, beam: int, family: int, y: Real, x: Complex, price: float
+def certain_price(
+    work: Workspace, beam: int, family: int, y: Real, price: float, directions_out: Complex
 ) -> float:
-    """How much xᴴSx may overstate the price: rᴴdiag(d)⁻¹r, for the residual r = Sx − f·signal."""
-    columns, heard = work.columns, work.heard
-    _, rows, n_aps = errors.shape
-    own, per_ap = rows if family else beam, len(x) // n_aps
+    """Write out the beam's x, and return xᴴSx less the most that it may overstate the price.
+
+    That is rᴴdiag(d)⁻¹r, for the residual r = Sx − f·signal.
+    """
+    columns, directions, by_ap, weights = work.columns, work.directions, work.by_ap, work.heard
+    rows, n_aps, per_ap = len(weights) - 1, len(work.chained), directions.shape[1]
+    _diagonal(work.errors, family, rows, y, by_ap)
     for m in range(rows):
-        entry = 0j
-        for n in range(len(x)):
-            entry += columns[family, m, n].conjugate() * x[n]
-        heard[0, m] = scaled(y[m], entry)
-    heard[0, own] = -price
-    total = 0.0
+        part = spread(0j)
+        for ap in range(0, n_aps, WIDTH):
+            for n in range(per_ap):
+                left = load(columns, (family, m * per_ap + n, ap))
+                part += conjugate_times(left, load(directions, (beam, n, ap)))
+        store(weights, (m, 0), y[m] * spread(lane_sum(part)))
+    store(weights, (rows if family else beam, 0), spread(0j - price))
     for ap in range(n_aps):
-        diagonal = y[rows + ap]
-        for m in range(rows):
-            diagonal += y[m] * errors[family, m, ap]
-        for n in range(ap * per_ap, (ap + 1) * per_ap):
-            entry = scaled(diagonal, x[n])
+        by_ap[1, ap] = 1.0 / by_ap[0, ap]
+        for n in range(per_ap):
+            directions_out[beam, ap * per_ap + n] = entry(directions, (beam, n, ap))
+    error = spread(0.0)
+    for ap in range(0, n_aps, WIDTH):
+        for n in range(per_ap):
+            part = load(by_ap, (1, ap)) * load(directions, (beam, n, ap))
             for m in range(rows + family):
-                entry += columns[family, m, n] * heard[0, m]
-            total += real_dot(entry, entry) / diagonal
-    return total
+                part += load(weights, (m, 0)) * load(columns, (family, m * per_ap + n, ap))
+            error += load(by_ap, (0, ap)) * real_dot(part, part)
+    return price - lane_sum(error)

@@ -113,6 +113,11 @@ def sensing_socp(program: Program) -> tuple[Cones, cp.Problem, float]:
 
 def solve(program: Program, solver: str) -> Solution | None:
     """A checked optimum, or None if the program is infeasible."""
+    heard = program.signals.any(axis=1)
+    if not heard[: program.n_dl].all():
+        return None
+    if not heard.all():
+        raise SolverError("the target's channel is zero, so no beam can sense it")
     if program.maximise_dl:
         return _max_min(program, solver)
     cones, problem, unit = sensing_socp(program)

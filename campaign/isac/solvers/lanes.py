@@ -88,6 +88,8 @@ def _join(builder: Any, parts: Parts) -> Any:
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """A pointer to each part of the lanes at array[index], the first two arguments."""
+    # Unrolling loops this short only adds branches, and seconds of compilation.
+    builder.function.attributes.add("optsize")
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
     index = cgutils.unpack_tuple(builder, arguments[1]) if kind.ndim > 1 else [arguments[1]]

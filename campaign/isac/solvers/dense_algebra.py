@@ -1,40 +1,50 @@
 """Small dense factorisations for the compiled solver. At these sizes LAPACK's calls cost more."""
 
 import math
+from typing import Any
 
-from campaign.isac.arrays import Complex, Real
+from campaign.isac.arrays import Real
 from campaign.isac.compiled import kernel
-from campaign.isac.solvers.lanes import WIDTH, entry, load, store
+from campaign.isac.solvers.lanes import WIDTH, conjugate_times, entry, load, put, store
 
 
 @kernel
-def scaled(factor: float, value: complex) -> complex:
-    """Real times complex in two products; Numba would spend four."""
-    return complex(factor * value.real, factor * value.imag)
-
-
-@kernel
-def real_dot(left: complex, right: complex) -> float:
-    """Re(left* · right)."""
+def real_dot(left: Any, right: Any) -> Any:
+    """Re(left* · right), of complex scalars or lanes."""
     return left.real * right.real + left.imag * right.imag
 
 
 @kernel
-def cholesky(matrix: Complex, size: int) -> bool:
-    """Overwrite the lower triangle with L, where A = LLᴴ. The diagonal holds 1/L_ii."""
+def cholesky(matrix: Real) -> bool:
+    """Overwrite the upper triangle of complex lanes with U, where A = UᴴU.
+
+    The diagonal holds 1/U_ii. False unless A is positive definite.
+    """
+    size = len(matrix)
     for i in range(size):
-        pivot = matrix[i, i].real
-        for j in range(i):
-            value = matrix[i, j]
-            for k in range(j):
-                value -= matrix[i, k] * matrix[j, k].conjugate()
-            value = scaled(matrix[j, j].real, value)
-            matrix[i, j] = value
-            pivot -= real_dot(value, value)
-        if not pivot > 0.0:
+        for j in range(i - i % WIDTH, size, WIDTH):
+            row = load(matrix, (i, j))
+            for k in range(i):
+                row -= conjugate_times(entry(matrix, (k, i)), load(matrix, (k, j)))
+            store(matrix, (i, j), row)
+        if not matrix[i, 0, i] > 0.0:
             return False
-        matrix[i, i] = 1.0 / math.sqrt(pivot)
+        scale = 1.0 / math.sqrt(matrix[i, 0, i])
+        for j in range(i - i % WIDTH, size, WIDTH):
+            store(matrix, (i, j), scale * load(matrix, (i, j)))
+        matrix[i, 0, i] = scale
     return True
+
+
+@kernel
+def whiten(factor: Real, columns: Real) -> None:
+    """Overwrite complex lanes X with U⁻ᴴX, given `cholesky`'s result."""
+    for i in range(len(factor)):
+        for j in range(0, columns.shape[2], WIDTH):
+            row = load(columns, (i, j))
+            for k in range(i):
+                row -= conjugate_times(entry(factor, (k, i)), load(columns, (k, j)))
+            store(columns, (i, j), factor[i, 0, i] * row)
 
 
 @kernel
@@ -47,7 +57,7 @@ def invert(matrix: Real, size: int) -> bool:
         if not matrix[k, 0, k] > 0.0:
             return False
         pivot = 1.0 / matrix[k, 0, k]
-        matrix[k, 0, k], matrix[k, 1, k] = 1.0, 0.0
+        put(matrix, (k, k), 1 + 0j)
         for j in range(0, size, WIDTH):
             store(matrix, (k, j), pivot * load(matrix, (k, j)))
         for i in range(size):
@@ -55,7 +65,7 @@ def invert(matrix: Real, size: int) -> bool:
                 factor = entry(matrix, (i, k))
                 for j in range(0, size, WIDTH):
                     store(matrix, (i, j), load(matrix, (i, j)) - factor * load(matrix, (k, j)))
-                matrix[i, 0, k], matrix[i, 1, k] = -pivot * factor.real, -pivot * factor.imag
+                put(matrix, (i, k), complex(-pivot * factor.real, -pivot * factor.imag))
     return True
 
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from campaign.isac.arrays import Complex, Real
 from campaign.isac.compiled import kernel
-from campaign.isac.solvers.dense_algebra import real_dot, real_factor, real_solve, scaled
-from campaign.isac.solvers.dense_prices import dense_prices
+from campaign.isac.solvers.dense_algebra import real_dot, real_factor, real_solve
+from campaign.isac.solvers.dense_prices import dense_forms, dense_prices
 from campaign.isac.solvers.lanes import WIDTH, lane_sum, load, padded, spread, store
 from campaign.isac.solvers.low_rank_prices import certain_price, low_rank_prices, workspace
 
@@ -206,6 +206,7 @@ def interior_point(
     first, last = (0, n_dl) if maximise_dl else (n_dl, beams)
     dense = block_errors.size > 0
     work = workspace(signals, vectors, white_errors, n_aps)
+    forms = dense_forms(vectors, block_errors)
     directions = np.zeros((beams, antennas), np.complex128)
     gradients, jacobian = np.zeros((beams, padded(size))), np.zeros((count, padded(size)))
     matrix, values, prices = np.zeros((size, padded(size))), np.zeros(count), np.zeros(beams)
@@ -244,9 +245,8 @@ def interior_point(
                 continue
             if dense:
                 factored = dense_prices(
-                    signals, vectors, block_errors, family, low, high,
-                    y, z, directions, gradients, matrix,
-                )  # fmt: skip
+                    forms, signals, family, low, high, y, z, directions, gradients, matrix
+                )
             else:
                 factored = low_rank_prices(work, family, low, high, y, z, gradients, matrix)
             if not factored:
@@ -304,7 +304,7 @@ def interior_point(
                 for beam in range(beams):
                     amplitude = np.sqrt(z[beam] / z[count - 1])
                     for n in range(antennas):
-                        beams_out[n, beam] = scaled(amplitude, directions[beam, n])
+                        beams_out[n, beam] = amplitude * directions[beam, n]
                 for j in range(n_powers):
                     ul_power_out[j] = z[beams + j] / z[count - 1]
                 return OPTIMAL, level, bound, iteration

@@ -86,8 +86,10 @@ def _join(builder: Any, parts: Parts) -> Any:
     return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
 
 
-def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """A pointer to each part of the lanes at array[index], the first two arguments."""
+def _addresses(
+    context: Any, builder: Any, signature: Any, arguments: Any, of: Any = _VECTOR
+) -> list[Any]:
+    """A pointer to each part of the lanes, or the scalar, at array[index]: the first arguments."""
     # Unrolling loops this short only adds branches, and seconds of compilation.
     builder.function.attributes.add("optsize")
     kind = signature.args[0]
@@ -98,7 +100,7 @@ def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> li
         [index] if len(index) == kind.ndim else [[*outer, start.type(i), start] for i in (0, 1)]
     )
     firsts = (cgutils.get_item_pointer(context, builder, kind, array, place) for place in places)
-    return [builder.bitcast(first, _VECTOR.as_pointer()) for first in firsts]
+    return [builder.bitcast(first, of.as_pointer()) for first in firsts]
 
 
 def _access(array: Any, index: Any) -> tuple[Any, Any]:
@@ -137,11 +139,22 @@ def entry(_: Any, array: Any, index: Any) -> Any:
     """entry(array, index): the first of the complex lanes there, as a scalar."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses = _addresses(context, builder, signature, arguments)
-        scalars = (builder.bitcast(each, _VECTOR.element.as_pointer()) for each in addresses)
-        return _join(builder, [builder.load(scalar) for scalar in scalars])
+        addresses = _addresses(context, builder, signature, arguments, _VECTOR.element)
+        return _join(builder, [builder.load(address) for address in addresses])
 
     return types.complex128(array, _access(array, index)[0]), emit
+
+
+@intrinsic
+def put(_: Any, array: Any, index: Any, scalar: Any) -> Any:
+    """put(array, index, scalar): the reverse of `entry`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        addresses = _addresses(context, builder, signature, arguments, _VECTOR.element)
+        for part, address in enumerate(addresses):
+            builder.store(builder.extract_value(arguments[2], part), address)
+
+    return types.void(array, _access(array, index)[0], types.complex128), emit
 
 
 @intrinsic
@@ -156,14 +169,14 @@ def spread(_: Any, scalar: Any) -> Any:
 
 @intrinsic
 def conjugate_times(_: Any, left: Any, right: Any) -> Any:
-    """left*·right = (a − jb)(c + jd), for complex lanes."""
+    """left*·right = (a − jb)(c + jd), for complex lanes or scalars."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first, second = (_split(builder, _COMPLEX, argument) for argument in arguments)
+        first, second = map(_split, (builder, builder), signature.args, arguments)
         ac, ad, bc, bd = ([builder.fmul(x, y, flags=_FUSED)] for x in first for y in second)
         return _join(builder, _add(builder, ac, bd) + _subtract(builder, ad, bc))
 
-    return _COMPLEX(_COMPLEX, _COMPLEX), emit
+    return _COMPLEX(left, right), emit
 
 
 @intrinsic

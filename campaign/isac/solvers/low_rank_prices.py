@@ -22,6 +22,7 @@ from campaign.isac.solvers.lanes import (
     lane_sum,
     load,
     padded,
+    put,
     spread,
     store,
 )
@@ -61,9 +62,7 @@ def workspace(signals: Complex, vectors: Complex, errors: Real, n_aps: int) -> W
             source = vectors[family, m] if m < rows else signals[len(signals) - 1]
             for ap in range(n_aps):
                 for n in range(per_ap):
-                    value = source[ap * per_ap + n]
-                    columns[family, m * per_ap + n, 0, ap] = value.real
-                    columns[family, m * per_ap + n, 1, ap] = value.imag
+                    put(columns, (family, m * per_ap + n, ap), source[ap * per_ap + n])
                 transposed[family, ap, m] = errors[family, m, ap] if m < rows else 0.0
             for q in range(m + 1):
                 for ap in range(0, n_aps, WIDTH):
@@ -114,8 +113,8 @@ def _factor(work: Workspace, family: int, y: Real) -> bool:
             for ap in range(0, n_aps, WIDTH):
                 part += load(by_ap, (0, ap)) * load(grams, (family, m * (m + 1) // 2 + q, ap))
             value = lane_sum(part)
-            gram[m, 0, q] = gram[q, 0, m] = value.real
-            gram[m, 1, q], gram[q, 1, m] = value.imag, -value.imag
+            put(gram, (m, q), value)
+            put(gram, (q, m), value.conjugate())
         gram[m, 1, m] = 0.0
     for m in range(rank):
         for q in range(0, rank, WIDTH):
@@ -209,7 +208,7 @@ def low_rank_prices(
             for ap in range(0, n_aps, WIDTH):
                 part += load(heard, (m, ap))
             value = 0j if m == own else lane_sum(part)
-            amplitudes[0, 0, m], amplitudes[0, 1, m] = value.real, value.imag
+            put(amplitudes, (0, m), value)
             by_row[2, m] = real_dot(value, value)
 
         for m in range(0, rows, WIDTH):
@@ -262,8 +261,8 @@ def certain_price(
             for n in range(per_ap):
                 left = load(columns, (family, m * per_ap + n, ap))
                 part += conjugate_times(left, load(directions, (beam, n, ap)))
-        store(weights, (m, 0), y[m] * spread(lane_sum(part)))
-    store(weights, (rows if family else beam, 0), spread(0j - price))
+        put(weights, (m, 0), y[m] * lane_sum(part))
+    put(weights, (rows if family else beam, 0), 0j - price)
     for ap in range(n_aps):
         by_ap[1, ap] = 1.0 / by_ap[0, ap]
         for n in range(per_ap):
@@ -273,6 +272,6 @@ def certain_price(
         for n in range(per_ap):
             part = load(by_ap, (1, ap)) * load(directions, (beam, n, ap))
             for m in range(rows + family):
-                part += load(weights, (m, 0)) * load(columns, (family, m * per_ap + n, ap))
+                part += entry(weights, (m, 0)) * load(columns, (family, m * per_ap + n, ap))
             error += load(by_ap, (0, ap)) * real_dot(part, part)
     return price - lane_sum(error)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.errors import InputError, suggestion
-from campaign.isac.arrays import Streams, unit_columns
+from campaign.isac.arrays import Complex, Streams, unit_columns
 from campaign.isac.design.baseline import tune
 from campaign.isac.design.result import Design
 from campaign.isac.design.schemes import Scheme
@@ -50,10 +50,8 @@ class OwnScheme(NamedTuple):
             ) from None
         functions = {name: value for name, value in vars(module).items() if callable(value)}
         if self.name not in functions:
-            raise InputError(
-                f"schemes: {self.path} has no function {self.name}. "
-                + suggestion(self.name, functions)
-            )
+            hint = f" {suggestion(self.name, functions)}" if functions else ""
+            raise InputError(f"schemes: {self.path} has no function {self.name}.{hint}")
         return as_scheme(functions[self.name])
 
 
@@ -65,6 +63,10 @@ def as_scheme(function: Callable[..., Any]) -> Scheme:
         raise InputError(f"schemes: {name} must take the problem as its first argument")
     known = {"rng", "solver", *Scenario.model_fields}
     for argument in arguments[1:]:
+        if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
+            raise InputError(
+                f"schemes: {name} must name each parameter that it reads, and take it by keyword"
+            )
         if argument.name not in known and argument.default is argument.empty:
             raise InputError(
                 f"schemes: {name} asks for {argument.name}, which is not a scenario parameter. "
@@ -83,6 +85,18 @@ def as_scheme(function: Callable[..., Any]) -> Scheme:
     return Scheme(stage)
 
 
+def _as_array(key: str, value: Any, shape: tuple[int, ...]) -> Complex:
+    try:
+        array = np.asarray(value, dtype=complex)
+    except (TypeError, ValueError):
+        raise ValueError(f"the scheme's {key} is not an array of numbers") from None
+    if array.shape != shape:
+        raise ValueError(f"the scheme's {key} has shape {array.shape}, not {shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"the scheme's {key} holds NaN or infinity")
+    return array
+
+
 def _as_design(problem: Problem, start: Start, answer: Any) -> Design:
     """Check what the function returned. What it left out is chosen as for the tuned baselines."""
     shapes = {
@@ -97,12 +111,7 @@ def _as_design(problem: Problem, start: Start, answer: Any) -> Design:
             "a scheme returns None, or a dict of w_dl, w_sensing and optionally ul_power_w and "
             f"combiner; got {got}"
         )
-    given = {key: np.asarray(value, dtype=complex) for key, value in answer.items()}
-    for key, value in given.items():
-        if value.shape != shapes[key]:
-            raise ValueError(f"the scheme's {key} has shape {value.shape}, not {shapes[key]}")
-        if not np.isfinite(value).all():
-            raise ValueError(f"the scheme's {key} holds NaN or infinity")
+    given = {key: _as_array(key, value, shapes[key]) for key, value in answer.items()}
 
     beams = np.column_stack([given["w_dl"], given["w_sensing"]])
     if "ul_power_w" in given:

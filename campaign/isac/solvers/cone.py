@@ -113,7 +113,7 @@ def sensing_socp(program: Program) -> tuple[Cones, cp.Problem, float]:
 
 def solve(program: Program, solver: str) -> Solution | None:
     """A checked optimum, or None if the program is infeasible."""
-    heard = program.signals.any(axis=1)
+    heard = np.abs(program.signals).sum(axis=1) != 0
     if not heard[: program.n_dl].all():
         return None
     if not heard.all():
@@ -166,7 +166,8 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
         if surplus.value is None or (solver == "scs" and status != cp.OPTIMAL):
             break
         # No point beats this level by more than the surplus over its least possible load.
-        excess = max(surplus.value, 0) * (weights.value / np.sqrt(program.noise[:count])).max()
+        spare = max(float(surplus.value), 0.0)
+        excess = spare * (weights.value / np.sqrt(program.noise[:count])).max()
         bound = min(bound, (root.value + excess) ** 2)
         if decide and bound < decide:
             return None
@@ -174,7 +175,7 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
         if answer is None:
             break
         if (reached := program.assess(*answer)[0]) <= level * (1 + 1e-7):
-            bound = min(bound, level * (1 + max(surplus.value, 0)) ** 2)
+            bound = min(bound, level * (1 + spare) ** 2)
             break
         best, level = answer, reached
         if decide and level >= decide:

@@ -98,7 +98,11 @@ def _newton_step(
     step: Real,
     centring: float,
 ) -> None:
-    """Move the state by Mehrotra's predictor and corrector. `matrix` arrives as the Hessian."""
+    """Move the state by Mehrotra's predictor and corrector.
+
+    `matrix` arrives as the Hessian. The rows of `step` are scratch: the moves of [y, s] and of
+    [ω, z], then each pair's aim, 1 and second member, all three over its first member.
+    """
     count, size = len(jacobian), len(matrix)
     pairs = size + count
     for i in range(pairs):
@@ -116,7 +120,7 @@ def _newton_step(
     gap = 0.0
     for i in range(pairs):
         gap += state[0, i] * state[1, i]
-        step[2, i] = 0.0  # the product that each pair aims at, over its first member
+        step[2, i] = 0.0
     # Curved constraints drift from their slacks; the gap must not outrun their return.
     drift = 0.0
     for c in range(count):

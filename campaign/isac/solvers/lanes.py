@@ -13,10 +13,9 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     make_attribute_wrapper,
     models,
@@ -29,6 +28,7 @@ from campaign.isac.compiled import kernel
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FUSED = ("contract",)
+intrinsic: Any = extending.intrinsic  # its declared type does not drop the first argument
 Parts = list[Any]  # LLVM vectors: the real part, then the imaginary part if there is one
 
 

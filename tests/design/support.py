@@ -5,9 +5,11 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 import scipy.linalg
 
 from campaign.engine.streams import Streams
+from campaign.errors import InputError
 from campaign.isac import realization
 from campaign.isac.arrays import from_db
 from campaign.isac.design.comm_only import comm_only
@@ -17,9 +19,19 @@ from campaign.isac.problem import Leak, Problem
 from campaign.isac.receivers import starting_point
 from campaign.isac.scoring import score
 from campaign.isac.solvers import native
+from campaign.isac.solvers.dispatch import check_usable
 from tests.radio_support import stages
 
 CASES = Path(__file__).parents[1] / "cases"
+
+
+def skip_unless_usable(solver):
+    """MOSEK's tests run wherever it has a licence."""
+    try:
+        if solver == "mosek":
+            check_usable(solver)
+    except InputError as error:
+        pytest.skip(str(error))
 
 
 def read_case(name):

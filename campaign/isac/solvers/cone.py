@@ -74,7 +74,7 @@ class Cones:
         """Everything outside the objective."""
         program, scalars = self.program, self.x[self.first_power :]
         n_beams, n_aps = len(program.signals), len(program.ap_power)
-        others = np.delete(np.arange(n_beams), program.objective)
+        others = np.delete(np.arange(n_beams), program.objective).tolist()
         cones: list[cp.Constraint] = [cp.SOC(self.amplitude(b), self.load(b)) for b in others]
         for row in range(n_beams, len(program.noise)):
             cones.append(
@@ -113,6 +113,11 @@ def sensing_socp(program: Program) -> tuple[Cones, cp.Problem, float]:
 
 def solve(program: Program, solver: str) -> Solution | None:
     """A checked optimum, or None if the program is infeasible."""
+    heard = np.abs(program.signals).sum(axis=1) != 0
+    if not heard[: program.n_dl].all():
+        return None
+    if not heard.all():
+        raise SolverError("the target's channel is zero, so no beam can sense it")
     if program.maximise_dl:
         return _max_min(program, solver)
     cones, problem, unit = sensing_socp(program)
@@ -123,28 +128,18 @@ def solve(program: Program, solver: str) -> Solution | None:
         raise SolverError(f"{solver} stopped at its iteration limit")
     except SolverError:
         # An infeasible program has the optimum x = 0 here, so it needs a test of its own.
-        if feasible_point(program, solver) is None:
+        if not _has_room(program, solver):
             return None
         raise
 
 
-def feasible_point(program: Program, solver: str) -> Real | None:
-    """UL powers at which all targets can be met with the sensing beam off, or None."""
-    n_dl = program.n_dl
-    rows = np.arange(len(program.noise)) != n_dl
-    silent = program._replace(
-        signals=program.signals[:n_dl],
-        vectors=program.vectors[:, rows],
-        errors=program.errors[:, rows],
-        coupling=program.coupling[rows],
-        noise=program.noise[rows],
-        targets=program.targets[:n_dl],
-        maximise_dl=True,
-    )
-    if not n_dl:
-        raise SolverError(f"{solver} failed on a problem that is feasible")
-    solution = _max_min(silent, solver, decide=1 + 10 * TOLERANCE)
-    return solution.ul_power if solution and solution.level >= 1 + 10 * TOLERANCE else None
+def _has_room(program: Program, solver: str) -> bool:
+    """Whether the communication targets can be met, with a margin, when sensing is off."""
+    if not program.n_dl:
+        return True  # the schemes test the UL alone before they pose a program
+    margin = 1 + 10 * TOLERANCE
+    solution = _max_min(program.without_sensing(), solver, decide=margin)
+    return solution is not None and solution.level >= margin
 
 
 def _max_min(program: Program, solver: str, decide: float | None = None) -> Solution | None:
@@ -171,7 +166,8 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
         if surplus.value is None or (solver == "scs" and status != cp.OPTIMAL):
             break
         # No point beats this level by more than the surplus over its least possible load.
-        excess = max(surplus.value, 0) * (weights.value / np.sqrt(program.noise[:count])).max()
+        spare = max(float(surplus.value), 0.0)
+        excess = spare * (weights.value / np.sqrt(program.noise[:count])).max()
         bound = min(bound, (root.value + excess) ** 2)
         if decide and bound < decide:
             return None
@@ -179,7 +175,7 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
         if answer is None:
             break
         if (reached := program.assess(*answer)[0]) <= level * (1 + 1e-7):
-            bound = min(bound, level * (1 + max(surplus.value, 0)) ** 2)
+            bound = min(bound, level * (1 + spare) ** 2)
             break
         best, level = answer, reached
         if decide and level >= decide:

@@ -10,7 +10,7 @@ from campaign.engine.shards import Record
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
 from campaign.errors import InputError
-from campaign.isac import llr_law, realization
+from campaign.isac import compiled, llr_law, realization
 from campaign.isac.design.own import OwnScheme
 from campaign.isac.design.schemes import Scheme, built_in
 from campaign.isac.network import LayoutError
@@ -43,6 +43,7 @@ class RadioModel:
     def prepare(self) -> None:
         self.check()
         llr_law.compiled()
+        compiled.load_lazy()
         if self.schemes and self.solver == "native":
             native.compiled()
 

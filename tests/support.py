@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import textwrap
@@ -25,6 +26,8 @@ from tests.radio_support import SMALL
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "campaign"]
 SMALL_NETWORK = ["experiment=single_point", *(f"scenario.{k}={v}" for k, v in SMALL.items())]
+SMALL_NETWORK.append("scenario.rcs_dbsm=46")  # faint enough to be missed now and then
+ALWAYS_DETECTED = "scenario.rcs_dbsm=80"
 
 
 def small(out, *overrides):
@@ -75,6 +78,11 @@ def started(*command, log=None, **options):
         with contextlib.suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def wait_for(condition, what, seconds=120):
@@ -131,9 +139,6 @@ def {name}(problem, *, rng, rho):
 """
     )
     return f"{file}:{name}"
-
-
-ALWAYS_DETECTED = "scenario.rcs_dbsm=80"
 
 
 def tool(name):

@@ -68,7 +68,8 @@ def cdf(
             np.linspace(0, len(ordered) - 1, min(len(ordered), _CDF_STEPS), dtype=int)
         )
         share = intervals.wilson((ranks + 1) / max(len(ordered), 1), intervals.seed_count(samples))
-        ax.step(ordered[ranks], share.value, where="post", label=name, **look | {"marker": ""})
+        del look["marker"]
+        ax.step(ordered[ranks], share.value, where="post", label=name, **look)
         _band(ax, ordered[ranks], share.low, share.high, look, step="post")
     ax.set(
         xlabel=style.axis_label(chosen.label, chosen.units), ylabel="Share of seeds", ylim=(0, 1)
@@ -138,7 +139,9 @@ def tradeoff(
         if np.isfinite(value[:, [0, -1]]).all() and not np.allclose(value[:, 0], value[:, -1]):
             for end in (0, -1):
                 text = style.literal(style.point_label({along: line[along][end].item()}))
-                ax.annotate(text, value[:, end], (4, 4), textcoords="offset points", size="x-small")
+                ax.annotate(
+                    text, tuple(value[:, end]), (4, 4), textcoords="offset points", size="x-small"
+                )
     ax.set(xlabel=sides[0].attrs["label"], ylabel=sides[1].attrs["label"])
     ax.margins(0.12)
     return _finished(ax, dataset, y, options)

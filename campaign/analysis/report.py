@@ -85,11 +85,10 @@ def _drawings(dataset: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
         part, where = cut(axis)
         yield f"The trade-off as {axis} varies{where}", partial(plots.tradeoff, part, axis)
     if len(designing) > 1:
-        part, where = cut(*designing[-2:])
+        x, y = designing[-2:]
+        part, where = cut(x, y)
         for scheme in dataset["scheme"].to_numpy().tolist():
-            draw = partial(
-                plots.heatmap, part.sel(scheme=scheme), "sinr_sensing_db", *designing[-2:]
-            )
+            draw = partial(plots.heatmap, part.sel(scheme=scheme), "sinr_sensing_db", x, y)
             yield f"Sensing SINR of {scheme}{where}", draw
 
 

@@ -78,7 +78,7 @@ def lines(
     data = without_idle_dims(data, along)
     dims = [dim for dim in data.dims if dim not in (*along, "scheme")]
     schemes = data["scheme"].to_numpy().tolist() if "scheme" in data.coords else None
-    names = [schemes] if isinstance(schemes, str) else schemes or [None]
+    names: list[Any] = [schemes] if isinstance(schemes, str) else schemes or [None]
     order = [*SCHEME_LABELS, *(name for name in names if name not in SCHEME_LABELS)]
     positions = list(itertools.product(*(range(data.sizes[dim]) for dim in dims)))
     for name, (number, position) in itertools.product(names, enumerate(positions)):

@@ -1,5 +1,6 @@
 """Between a channel file's keys and a design `Problem`. docs/channels.md lists the keys."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -109,13 +110,15 @@ class _Entries:
             matrix = self.take(key, shape, "(N_rx, N_tx)") / np.sqrt(noise)
         if not self.has(f"{key}_variance"):
             return Leak(matrix)
+        if shape[0] % per_ap:
+            raise InputError(f"{key}_variance needs receive APs of antennas_per_ap={per_ap} too")
         pairs, axes = (shape[0] // per_ap, shape[1] // per_ap, per_ap, per_ap), "(M_ul, M_dl, N, N)"
         covariance = PairCovariance(self.real(f"{key}_variance", pairs, axes, 0.0) / noise)
         if self.has(f"{key}_rx_basis") or self.has(f"{key}_tx_basis"):
             rx, tx = (self.take(f"{key}_{side}_basis", pairs, axes) for side in ("rx", "tx"))
             covariance = covariance._replace(rx_basis=rx, tx_basis=tx)
         if self.has(name := f"{key}_factors"):
-            stack = (*pairs[:2], self.numbers(name, "").size // np.prod(pairs), *pairs[2:])
+            stack = (*pairs[:2], self.numbers(name, "").size // math.prod(pairs), *pairs[2:])
             factors = self.take(name, stack, "(M_ul, M_dl, Q, N, N)") / np.sqrt(noise)
             covariance = covariance._replace(factors=factors)
         return Leak(matrix, covariance)

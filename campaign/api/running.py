@@ -208,7 +208,7 @@ def _check_changed_schemes(store: Store, stored: Study, study: Study) -> None:
         seed, what = next(iter(differences.items()))
         raise InputError(
             f"schemes: {', '.join(changed)} was edited, and no longer gives the stored results "
-            f"(seed {seed}: {', '.join(what)}). Give the new version another name, or another `out`."
+            f"(seed {seed}: {', '.join(what)}). Give it another name, or another `out`."
         )
 
 

@@ -72,7 +72,8 @@ def run(
     if dry_run:
         from campaign.api.estimate import estimate
 
-        return output.show_estimate(estimate(loaded), loaded)
+        output.show_estimate(estimate(loaded), loaded)
+        return
     from campaign.api.progress import Reporter
     from campaign.api.running import execute
 

@@ -24,7 +24,7 @@ def extended(stored: Study, asked: Study) -> Study:
     if differences:
         raise InputError(
             f"the store holds another campaign:{''.join(differences)}\n"
-            "Choose another `out`. To keep two values of a parameter, make it an axis (grid.NAME=…)."
+            "Choose another `out`. To keep both values of a parameter, sweep it: grid.NAME=…"
         )
     grid = {
         name: as_axis(_union(stored.points.values(name), asked.points.values(name)))
@@ -38,7 +38,7 @@ def extended(stored: Study, asked: Study) -> Study:
         "seeds": max(stored.seeds, asked.seeds),
     }
     try:
-        study = Study(**merged)
+        study = Study.model_validate(merged)
     except ValidationError as error:
         raise InputError(f"together with the store, {explain(error)[1]}") from None
     if study.grid != asked.grid:

@@ -98,7 +98,8 @@ def checked(name: str, value: Any) -> Any:
 @cache
 def _adapter(name: str) -> TypeAdapter[Any]:
     field = Scenario.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, *field.metadata, Field()])
+    annotation: Any = Annotated[field.annotation, *field.metadata, Field()]
+    return TypeAdapter(annotation)
 
 
 def as_axis(values: Iterable[Any]) -> tuple[Any, ...]:

@@ -80,9 +80,8 @@ def _walk(node: yaml.MappingNode, prefix: str, path: Path, text: str) -> Iterato
             yield from _walk(child, f"{key}.", path, text)
         else:
             value = _value(child, here, text)
-            if key.startswith("grid.") and isinstance(value, str) and _SWEEP.fullmatch(value):
-                value = parse_value(key, value)
-            elif key == "schemes" and isinstance(value, str):
+            swept = key.startswith("grid.") and _SWEEP.fullmatch(str(value))
+            if isinstance(value, str) and (swept or key == "schemes"):
                 value = parse_value(key, value)
             yield here._replace(value=value)
 

@@ -5,33 +5,24 @@ import math
 import shlex
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask.config
 from dask.utils import parse_bytes
 from dask_jobqueue import PBSCluster, SLURMCluster
+from distributed.deploy.spec import ProcessInterface
 
 from campaign.engine.cluster_settings import Batch
 from campaign.errors import InputError
 
-_SYSTEMS = {"slurm": (SLURMCluster, "sbatch", "squeue"), "pbs": (PBSCluster, "qsub", "qstat")}
+_SYSTEMS: dict[str, tuple[Any, str, str]] = {
+    "slurm": (SLURMCluster, "sbatch", "squeue"),
+    "pbs": (PBSCluster, "qsub", "qstat"),
+}
 _DEFAULT_JOBS = 4
-
-
-def _job_count(settings: Batch, workers: int | None) -> int:
-    return math.ceil(workers / settings.cores) if workers else _DEFAULT_JOBS
-
-
-def executor_options(settings: Batch, workers: int | None) -> dict[str, Any]:
-    return {
-        "expected_slots": _job_count(settings, workers) * settings.cores,
-        "patience_s": settings.wait_s,
-        "advice": f"Check the queue ({_SYSTEMS[settings.kind][2]}), the logs in "
-        f"{settings.log_folder}, cluster.setup, and that the nodes reach this machine on "
-        "cluster.interface.",
-    }
 
 
 def job_options(settings: Batch) -> dict[str, Any]:
@@ -69,35 +60,59 @@ def job_script(settings: Batch) -> str:
 
 
 @contextmanager
-def start(settings: Batch, workers: int | None, dashboard: dict[str, Any]) -> Iterator[Any]:
-    """A cluster that keeps its jobs coming as they retire or die."""
-    cluster_class, submit, _ = _SYSTEMS[settings.kind]
+def start(
+    settings: Batch, workers: int | None, dashboard: dict[str, Any], say: Callable[[str], None]
+) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """A cluster whose jobs are replaced as they retire or die, and its executor's options."""
+    cluster_class, submit, show_queue = _SYSTEMS[settings.kind]
     if not shutil.which(submit):
         raise InputError(f"cluster={settings.kind} needs {submit}, which is not on the PATH")
     logs = _log_folder(settings)
     if settings.encrypt and shlex.quote(str(logs)) != str(logs):
         raise InputError(f"cluster.encrypt needs a cluster.log_folder with a plain path: {logs}")
     logs.mkdir(parents=True, exist_ok=True)
-    try:
-        cluster = cluster_class(
-            **job_options(settings),
-            scheduler_options=dashboard,
-            security=settings.encrypt or None,
-            shared_temp_directory=str(logs),
-            silence_logs=logging.CRITICAL,
-        )
-    except (ValueError, ImportError) as error:
-        raise InputError(f"cluster={settings.kind}: {error}") from None
-    with cluster:
-        jobs = _job_count(settings, workers)
+    accepted, refusals = [], []
+
+    class Job(cluster_class.job_cls):  # type: ignore[name-defined]
+        async def start(self) -> None:
+            try:
+                await super().start()
+                accepted.append(self.job_id)
+            except (RuntimeError, ValueError) as error:  # Dask would only log it, and wait for ever
+                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                await ProcessInterface.start(self)
+
+    def tend() -> None:
+        if refusals and not accepted:
+            raise InputError(f"{submit} refused the workers' job: {refusals[0]}")
+        while refusals:
+            say(f"{submit} refused a further job: {refusals.pop()}")
+        # Dask forgets a lost job, but submits its successor only when it is next asked to scale.
+        cluster.loop.add_callback(lambda: cluster.scale(jobs=len(cluster.worker_spec)))
+
+    jobs = math.ceil(workers / settings.cores) if workers else _DEFAULT_JOBS
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "2s"}):
         try:
-            cluster.scale(jobs=1)
-            cluster.sync(cluster._correct_state)
-        except RuntimeError as error:
-            raise InputError(f"{submit} refused the workers' job. {error}") from None
-        least = 1 if settings.adaptive else jobs
-        cluster.adapt(minimum_jobs=least, maximum_jobs=jobs, target_duration="100ms", wait_count=30)
-        yield cluster
+            cluster = cluster_class(
+                **job_options(settings),
+                job_cls=Job,
+                scheduler_options=dashboard,
+                security=settings.encrypt or None,
+                shared_temp_directory=str(logs),
+                silence_logs=logging.CRITICAL,
+            )
+        except (ValueError, ImportError) as error:
+            raise InputError(f"cluster={settings.kind}: {error}") from None
+        with cluster:
+            least = 1 if settings.adaptive else jobs
+            cluster.adapt(
+                minimum_jobs=least, maximum_jobs=jobs, target_duration="100ms", wait_count=30
+            )
+            advice = (
+                f"Check the queue ({show_queue}), the logs in {logs}, cluster.setup, and that "
+                "the nodes reach this machine on cluster.interface."
+            )
+            yield cluster, {"expected_slots": jobs * settings.cores, "advice": advice, "tend": tend}
 
 
 def _log_folder(settings: Batch) -> Path:

@@ -25,7 +25,7 @@ _IDLE_LIMIT_S = 300  # a driver that was killed cannot dismiss its children
 
 def main() -> None:
     notes = int(sys.argv[1])
-    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the model prints stays out of the answers
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
@@ -47,7 +47,8 @@ def main() -> None:
         job = pickle.load(requests)
         job.model.prepare()
     except Exception as error:
-        return answer(str(error) if isinstance(error, InputError) else traceback.format_exc())
+        answer(str(error) if isinstance(error, InputError) else traceback.format_exc())
+        return
     with one_thread():
         answer(None)
         while select.select([requests], [], [], _IDLE_LIMIT_S)[0] and requests.peek(1):

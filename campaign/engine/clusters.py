@@ -52,10 +52,9 @@ def executor_for(
                 else:
                     from campaign.engine import batch
 
-                    cluster = stack.enter_context(
-                        batch.start(settings, workers, _dashboard(settings))
-                    )
-                    options = batch.executor_options(settings, workers)
+                    starting = batch.start(settings, workers, _dashboard(settings), say)
+                    cluster, options = stack.enter_context(starting)
+                    options["patience_s"] = settings.wait_s
             client = stack.enter_context(Client(cluster, set_as_default=False))
             port = cluster.scheduler.http_server.port
             link = f"http://127.0.0.1:{port}/status" * settings.dashboard

@@ -60,8 +60,10 @@ class DaskExecutor:
         expected_slots: int = 1,
         advice: str = "Check that workers are running and can reach the scheduler.",
         patience_s: float | None = None,
+        tend: Callable[[], None] = lambda: None,
     ) -> None:
-        self.client, self.job, self.say = client, job, say
+        """`tend` is called about once a second, to look after the cluster."""
+        self.client, self.job, self.say, self.tend = client, job, say, tend
         self.expected_slots, self.advice, self.patience_s = expected_slots, advice, patience_s
         self._task, self._dismiss = _portable()
         self._token, self._job_bytes = uuid.uuid4().hex, pickle.dumps(job)
@@ -165,6 +167,7 @@ class DaskExecutor:
 
     def _poll(self) -> bool:
         """Count the usable workers, and say what is awaited while there are none."""
+        self.tend()
         try:
             threads = self.client.nthreads()
         except Exception as error:

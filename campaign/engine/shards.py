@@ -69,10 +69,10 @@ def compute(
     """
     started, layout, fatal = time.perf_counter(), job.layout, fatal or {}
     points, seeds = layout.points_of(shard.chunk).tolist(), layout.seeds_of(shard.chunk).tolist()
-    wanted = shard.need.any(axis=2)
-    parameters = {r: layout.grid.parameters(points[r]) for r in np.flatnonzero(wanted.any(axis=1))}
+    rows = np.flatnonzero(shard.need.any(axis=(1, 2))).tolist()
+    parameters = {row: layout.grid.parameters(points[row]) for row in rows}
     done, failed = np.zeros((2, *layout.chunk_shape(STATUS)), dtype=bool)
-    table, failures = _Table(layout), {}
+    table, failures = _Table(layout), dict[str, Failure]()
 
     def fail(failure: Failure, row: int, column: int) -> None:
         failed[row, column] = True

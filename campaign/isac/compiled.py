@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-adds only: full fastmath would assume away the NaNs that the checks look for.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _LOCK_PATIENCE_S = 180
+_LAZY: list[Callable[[], Any]] = []
 _DAMAGE = (UnpicklingError, EOFError)  # what Numba raises for a truncated cache file
 
 
@@ -43,9 +44,16 @@ def lazy(*arguments: str) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         compiled = cache(lambda: load(function, f"({', '.join(arguments)},)"))
+        _LAZY.append(compiled)
         return cast(Function, lambda *values: compiled()(*values))
 
     return decorate
+
+
+def load_lazy() -> None:
+    """Load them all now, so that no realization's time limit pays for compilation."""
+    for compiled in _LAZY:
+        compiled()
 
 
 def readable(element: str, dimensions: int) -> str:

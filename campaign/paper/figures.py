@@ -152,7 +152,7 @@ def detection(results: Results, ax: Any) -> None:
 def statistic(results: Results, ax: Any) -> None:
     data = results.single_point
     ratios = np.stack([data[name].dropna("seed") for name in ("llr_h0", "llr_h1")])
-    edges = np.linspace(*np.quantile(ratios, [0.02, 0.98]), 41)
+    edges = np.linspace(np.quantile(ratios, 0.02), np.quantile(ratios, 0.98), 41)
     for values, label, colour, hatch in zip(
         ratios, ("No target", "Target"), COLOURS, ("", "////"), strict=False
     ):

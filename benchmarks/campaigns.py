@@ -1,0 +1,132 @@
+"""Times whole campaigns against what they are made of. It wants two idle cores.
+
+python -m benchmarks.campaigns
+"""
+
+import multiprocessing
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from statistics import median
+
+from benchmarks.processes import CAMPAIGN, Usage, measure
+from benchmarks.solvers import Row, clarabel_solve_seconds, duration, print_table
+from campaign.api.models import model_of
+from campaign.api.progress import Reporter
+from campaign.api.running import execute
+from campaign.config.loading import load, settings_from
+from campaign.config.study import Study
+from campaign.model import RadioModel
+from campaign.threads import ONE_THREAD
+
+MINUTE_S = 60
+
+
+def fresh(folder: Path) -> str:
+    return f"out={tempfile.mkdtemp(dir=folder)}"
+
+
+def campaign(folder: Path, *overrides: str) -> Usage:
+    return measure(*CAMPAIGN, "run", "workers=2", fresh(folder), *overrides)
+
+
+def stored_realization(folder: Path) -> Row:
+    """Every realization has a seed of its own, so no stage is shared."""
+    seeds, ours, theirs = 2048, [], []
+    for _ in range(3):
+        asked = (
+            f"experiment=single_point schemes=sdr_ao cluster=serial seeds={seeds} {fresh(folder)}"
+        )
+        config = load(settings_from(asked))
+        model_of(config.study).prepare()
+        started = time.perf_counter()
+        execute(config, Reporter(quiet=True))
+        ours.append((time.perf_counter() - started) / seeds)
+        theirs.append(clarabel_solve_seconds(range(15)))
+    one, rival = median(ours), median(theirs)
+    against = f"one Clarabel solve: {duration(rival)}"
+    return "One stored `sdr_ao` realization", duration(one), against, f"{rival / one:.1f}×", "10×"
+
+
+@cache
+def _full() -> tuple[Study, RadioModel]:
+    study = load(settings_from("experiment=full")).study
+    model = model_of(study)
+    model.prepare()
+    return study, model
+
+
+def bare_seed(seed: int) -> None:
+    study, model = _full()
+    realize = model.for_seed(seed)
+    for parameters in study.points:
+        realize(parameters, range(len(study.schemes)))
+
+
+def bare_pool_seconds(seeds: int) -> float:
+    started = time.perf_counter()
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        pool.map(bare_seed, range(seeds), chunksize=4)
+    return time.perf_counter() - started
+
+
+def full_experiment(folder: Path) -> Iterator[Row]:
+    small, large = (campaign(folder, "experiment=full", f"seeds={n}") for n in (300, 3000))
+    yield "`full`, 300 seeds, 2 workers", duration(small.seconds), "", "", "under 60 s"
+    yield growth("The same at ten times the seeds", large, small)
+
+    seeds = round(3000 * MINUTE_S / large.seconds)
+    ours, bare = campaign(folder, "experiment=full", f"seeds={seeds}"), bare_pool_seconds(seeds)
+    yield (
+        f"`full`, {seeds} seeds, from command to summary",
+        duration(ours.seconds),
+        f"a bare 2-process pool: {duration(bare)}",
+        f"{bare / ours.seconds:.0%}",
+        "90%",
+    )
+
+
+def more_antennas(folder: Path) -> Row:
+    common = ["experiment=single_point", "seeds=3000", "tau_c=1000"]
+    small, large = (campaign(folder, *common, f"antennas_per_ap={n}") for n in (4, 40))
+    return growth("One point, 3,000 seeds, ten times the antennas", large, small)
+
+
+def growth(work: str, large: Usage, small: Usage) -> Row:
+    def text(usage: Usage) -> str:
+        return f"{duration(usage.seconds)}; {usage.driver_mb:.0f} + {usage.worker_mb:.0f} MB"
+
+    return work, text(large), text(small), f"{large.seconds / small.seconds:.1f}× the time", ""
+
+
+def start_up(folder: Path) -> Iterator[Row]:
+    helps = median(measure(*CAMPAIGN, "--help").seconds for _ in range(5))
+    yield "`campaign --help`", duration(helps), "", "", "instant"
+
+    out = Path(tempfile.mkdtemp(dir=folder))
+    started = time.perf_counter()
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*CAMPAIGN, "run", f"out={out}"], stdout=quiet, stderr=quiet) as process:
+        while process.poll() is None and not list(out.glob("status/c*")):
+            time.sleep(0.02)
+        first = time.perf_counter() - started
+    yield "A warm run's first stored result", duration(first), "", "", "a few seconds"
+
+    cold = ["env", f"NUMBA_CACHE_DIR={folder}/cache", *CAMPAIGN, "run", fresh(folder)]
+    yield "The demo, compilation included", duration(measure(*cold).seconds), "", "", "under 60 s"
+
+
+def main() -> None:
+    os.environ.update(ONE_THREAD)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        rows = [stored_realization(folder), *full_experiment(folder), more_antennas(folder)]
+        print_table([*rows, *start_up(folder)])
+
+
+if __name__ == "__main__":
+    main()

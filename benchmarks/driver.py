@@ -1,0 +1,98 @@
+"""How many workers one driver can feed on the `full` experiment.
+
+    python -m benchmarks.driver
+
+The realization function only looks up results that were computed beforehand, so the shards are as
+large and as compressible as real ones. The ceiling is one over the driver's CPU time for each
+realization. That time includes Dask's scheduler, and here its workers too.
+"""
+
+import json
+import pickle
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from campaign.api.models import model_of
+from campaign.api.progress import Reporter
+from campaign.config.loading import load, settings_from
+from campaign.engine import writer
+from campaign.engine.clusters import executor_for
+from campaign.engine.runner import Runner
+from campaign.engine.shards import Job
+from campaign.threads import one_thread
+
+RECORDED_SEEDS = 16  # a whole chunk, so that no chunk repeats itself
+
+
+@dataclass(frozen=True)
+class Recorded:
+    file: Path
+    axes: tuple[str, ...]
+
+    def prepare(self) -> None:
+        vars(self)["seeds"] = pickle.loads(self.file.read_bytes())
+
+    def for_seed(self, seed: int) -> Callable[..., Any]:
+        results = vars(self)["seeds"][seed % RECORDED_SEEDS]
+        return lambda parameters, schemes: results[tuple(parameters[axis] for axis in self.axes)]
+
+
+def record(file: Path) -> float:
+    """Save some real seeds, and return a worker's seconds for each realization."""
+    study = load(settings_from("experiment=full")).study
+    model, schemes = model_of(study), range(len(study.schemes))
+    model.prepare()
+    with one_thread():
+        started, seeds = time.process_time(), []
+        for realize in map(model.for_seed, range(RECORDED_SEEDS)):
+            seeds.append(
+                {tuple(p[a] for a in study.grid): realize(p, schemes) for p in study.points}
+            )
+        seconds = time.process_time() - started
+    file.write_bytes(pickle.dumps(seeds))
+    return seconds / RECORDED_SEEDS / study.points.size
+
+
+def drive(folder: Path, realizations: int) -> dict[str, float]:
+    study, execution, out = load(
+        settings_from(
+            ["experiment=full", f"seeds={realizations // 432}", f"out={folder}/{realizations}"]
+        )
+    )
+    layout = study.layout()
+    job = Job(Recorded(folder / "recorded", tuple(study.grid)), layout)
+    writer.create(out, layout, {})
+    with writer.locked(out) as store, executor_for(job, execution.cluster, 2, print) as executor:
+        started = time.process_time()
+        Runner(store, lambda: executor, Reporter(quiet=True), layout.chunk_seeds).fill(retry=False)
+        seconds = (time.process_time() - started) / layout.grid.size / layout.seeds
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {"seconds": seconds, "mb": peak / (1e6 if sys.platform == "darwin" else 1e3)}
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        worker_seconds = record(Path(folder, "recorded"))
+        print(f"One worker computes {1 / worker_seconds:,.0f} realizations a second.\n")
+        print("| Realizations | Driver's ceiling | Workers that it feeds | Driver's peak memory |")
+        print("|---|---|---|---|")
+        for realizations in (10**5, 10**6):
+            code = (
+                "import json, pathlib; from benchmarks.driver import drive; "
+                f"print(json.dumps(drive(pathlib.Path({folder!r}), {realizations})))"
+            )
+            printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+            seconds, mb = json.loads(printed.splitlines()[-1]).values()
+            rate, fed = f"{1 / seconds:,.0f}/s", f"{worker_seconds / seconds:.0f}"
+            print(f"| {realizations:,} | {rate} | {fed} | {mb:.0f} MB |")
+
+
+if __name__ == "__main__":
+    main()

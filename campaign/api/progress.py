@@ -1,6 +1,9 @@
 """Progress on standard error: a bar in a terminal, and a line now and then in a log."""
 
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from types import TracebackType
 from typing import Self
@@ -9,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 _LOG_INTERVAL_S = 30
+_PATIENCE_S = 5
 
 
 class Reporter:
@@ -36,6 +40,15 @@ class Reporter:
 
     def say(self, text: str) -> None:
         self._console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    @contextmanager
+    def if_slow(self, text: str) -> Iterator[None]:
+        timer = threading.Timer(_PATIENCE_S, self.say, [text])
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def expect(self, realizations: int) -> None:
         if not self._total:

@@ -157,9 +157,9 @@ def _lazy_executor(
 
     @cache
     def executor() -> Executor:
-        reporter.say("Starting. The first run on a machine compiles for about half a minute.")
         place = executor_for(job, execution.cluster, execution.workers, reporter.say, client)
-        return stack.enter_context(place)
+        with reporter.if_slow("Still starting. A machine's first run compiles for about 20 s."):
+            return stack.enter_context(place)
 
     return executor
 

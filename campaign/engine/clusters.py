@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _DASHBOARD_PORT = 8787
+# At their usual rates, Dask's monitors take a twentieth of a core from a laptop's workers.
+_CALM = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "10s",
+}
 
 
 @contextmanager
@@ -80,7 +87,7 @@ def _local_cluster(settings: Local, workers: int | None) -> Any:
     from dask.system import CPU_COUNT
     from distributed import LocalCluster
 
-    with dask.config.set({"distributed.worker.profile.enabled": False}):  # nothing to see here
+    with dask.config.set(_CALM):
         return LocalCluster(
             n_workers=workers or CPU_COUNT,
             threads_per_worker=1,

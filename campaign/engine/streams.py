@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
@@ -26,4 +27,5 @@ class Streams:
 
     def __call__(self, name: str) -> np.random.Generator:
         """A fresh PCG64 generator, seeded by SHAKE-256 of "root_seed/seed/name"."""
-        return np.random.Generator(np.random.PCG64(_Digest(f"{self.root_seed}/{self.seed}/{name}")))
+        source: Any = _Digest(f"{self.root_seed}/{self.seed}/{name}")
+        return np.random.Generator(np.random.PCG64(source))

@@ -15,7 +15,8 @@ PROBE = """<iframe src="report.html" width="400" height="800"></iframe><pre id="
   const page = frames[0].document;
   found.textContent = JSON.stringify({
     widths: [...page.images].map(image => image.naturalWidth),
-    links: [...page.querySelectorAll("[src], [href]")].map(e => (e.src || e.getAttribute("href")).slice(0, 5)),
+    links: [...page.querySelectorAll("[src], [href]")]
+      .map(element => (element.src || element.getAttribute("href")).slice(0, 5)),
     headings: [...page.querySelectorAll("h2")].map(heading => heading.textContent),
     overflow: page.documentElement.scrollWidth - frames[0].innerWidth,
   });

@@ -21,14 +21,12 @@ _DEEPEST = 8
 
 
 def read_settings(path: Path) -> list[Setting]:
-    text = _decoded(path)
+    text = _decoded(path).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value]
     except yaml.YAMLError as error:
         raise InputError(f"{path}{_explained(error, text)}") from None
-    if not documents:
-        return []
-    if len(documents) > 1 or not isinstance(documents[0], yaml.MappingNode):
+    if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
         raise InputError(f"{path} must hold one mapping of keys to values, such as `seeds: 100`")
     settings: dict[str, Setting] = {}
     for setting in _walk(documents[0], "", path, text):

@@ -135,6 +135,7 @@ out: résultats/a=b c.zarr
         codecs.BOM_UTF8 + CLEAN.encode(),
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.encode("utf-16"),
+        CLEAN.replace(" ", "\N{NO-BREAK SPACE}").encode(),
         CLEAN.encode("utf-16-be"),
         CLEAN.replace("true", "True").replace("estimated", "ESTIMATED").encode(),
         CLEAN.replace("0.001", "1e-3").replace("seeds: 10", "seeds: 010").encode(),
@@ -164,6 +165,7 @@ def test_files_as_people_save_them(tmp_path, content):
         ("pfa", "pfaa", ["line 3", "scenario.pfaa", "Did you mean scenario.pfa?"]),
         ("0.001", "7", ["line 3", "scenario.pfa", "less than 1"]),
         (CLEAN, "- a\n- b", ["mapping"]),
+        (CLEAN, "", ["mapping"]),
     ],
 )
 def test_faulty_files_name_the_file_the_key_and_the_cause(tmp_path, old, new, said):

@@ -126,7 +126,7 @@ def _newton_step(
     for c in range(count):
         drift += state[1, size + c] * abs(values[c] - state[0, size + c])
     floor = max(centring, min(0.03 * drift / gap, 0.1))
-    length = 0.0
+    length, move = 0.0, step[0]
     for corrector in range(2):
         for i in range(size):
             step[0, i] = step[2, i] - (1.0 if first <= i < last else 0.0)
@@ -135,9 +135,9 @@ def _newton_step(
             weight = step[2, i] - state[1, i] * (values[c] * step[3, i] - 1.0)
             for j in range(0, size, WIDTH):
                 store(step, (0, j), load(step, (0, j)) + weight * load(jacobian, (c, j)))
-        real_solve(matrix, step[0])
+        real_solve(matrix, move)
         for c in range(count):
-            step[0, size + c] = values[c] - state[0, size + c] + _row_dot(jacobian, c, step[0])
+            step[0, size + c] = values[c] - state[0, size + c] + _row_dot(jacobian, c, move)
         steepest = 0.0
         for i in range(pairs):
             change = step[0, i] * step[3, i]
@@ -256,13 +256,15 @@ def interior_point(
             if not factored:
                 return UNDECIDED, np.nan, np.nan, iteration
 
+        for beam in range(beams):
+            for i in range(0, size, WIDTH):
+                store(jacobian, (beam, i), load(gradients, (beam, i)))
+
         # `valid`: y meets every constraint outside the objective, so it proves something.
         valid, ray = True, not maximise_dl
         for c in range(count):
-            value = _row_dot(gradients if c < beams else jacobian, c, y)
+            value = _row_dot(jacobian, c, y)
             if c < beams:
-                for i in range(0, size, WIDTH):
-                    store(jacobian, (c, i), load(gradients, (c, i)))
                 prices[c] = value
                 share = 1.0 / targets[c] / (total if first <= c < last else 1.0)
                 value -= share * y[c]

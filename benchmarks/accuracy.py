@@ -16,7 +16,7 @@ from campaign.isac.problem import Problem
 from campaign.isac.scoring import score
 from campaign.isac.solvers import cone
 from campaign.isac.solvers.program import Program, Solution, SolverError
-from campaign.threads import one_thread
+from campaign.process import one_thread
 from tests.design.support import design, is_proved, native_solves, random_scenario
 from tests.radio_support import pose
 

@@ -21,7 +21,7 @@ from campaign.api.running import execute
 from campaign.config.loading import load, settings_from
 from campaign.config.study import Study
 from campaign.model import RadioModel
-from campaign.threads import ONE_THREAD
+from campaign.process import ONE_THREAD, collect_rarely
 
 MINUTE_S = 60
 
@@ -69,7 +69,7 @@ def bare_seed(seed: int) -> None:
 
 def bare_pool_seconds(seeds: int) -> float:
     started = time.perf_counter()
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
+    with multiprocessing.get_context("spawn").Pool(2, collect_rarely) as pool:
         pool.map(bare_seed, range(seeds), chunksize=4)
     return time.perf_counter() - started
 
@@ -122,6 +122,7 @@ def start_up(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
+    collect_rarely()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         rows = [stored_realization(folder), *full_experiment(folder), more_antennas(folder)]

@@ -26,7 +26,7 @@ from campaign.engine import writer
 from campaign.engine.clusters import executor_for
 from campaign.engine.runner import Runner
 from campaign.engine.shards import Job
-from campaign.threads import one_thread
+from campaign.process import collect_rarely, one_thread
 
 RECORDED_SEEDS = 16  # a whole chunk, so that no chunk repeats itself
 
@@ -61,6 +61,7 @@ def record(file: Path) -> float:
 
 
 def drive(folder: Path, realizations: int) -> dict[str, float]:
+    collect_rarely()  # as the command does
     study, execution, out = load(
         settings_from(
             ["experiment=full", f"seeds={realizations // 432}", f"out={folder}/{realizations}"]

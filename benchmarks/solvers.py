@@ -22,7 +22,7 @@ from campaign.isac.receivers import starting_point
 from campaign.isac.scoring import score
 from campaign.isac.solvers import cone, native
 from campaign.isac.solvers.program import Program
-from campaign.threads import one_thread
+from campaign.process import one_thread
 from tests.design.support import first_program
 from tests.radio_support import pose, stages
 

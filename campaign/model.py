@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from campaign.engine.grid import Grid
-from campaign.engine.shards import Record
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
+from campaign.engine.table import Record
 from campaign.errors import InputError
 from campaign.isac import compiled, llr_law, realization
 from campaign.isac.design.own import OwnScheme

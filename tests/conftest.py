@@ -1,6 +1,6 @@
 import os
 
-from campaign.threads import ONE_THREAD
+from campaign.process import ONE_THREAD
 
 os.environ.update(ONE_THREAD, MPLBACKEND="Agg")
 

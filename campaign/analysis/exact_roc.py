@@ -11,7 +11,7 @@ from campaign.engine import zarr_format
 from campaign.engine.grid import Grid
 from campaign.errors import InputError
 from campaign.model import MODEL_REVISION, RadioModel
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 
 def exact_pd(dataset: xr.Dataset, pfas: Sequence[float], seeds: int) -> xr.DataArray:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from campaign.engine.layout import Variable
-from campaign.engine.shards import Record
+from campaign.engine.table import Record
 from campaign.isac.design.result import Design
 from campaign.isac.problem import Problem
 

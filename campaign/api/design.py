@@ -25,7 +25,7 @@ from campaign.isac.design.schemes import Scheme, built_in
 from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
 from campaign.outputs import VARIABLES
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 _KEYS = (*CHANNEL_KEYS, *DESIGN_PARAMETERS)
 _NEED_A_NETWORK = ("se_", "outage_")  # as do the SINRs on the true channels

@@ -13,7 +13,7 @@ from campaign.engine import writer
 from campaign.engine.layout import Status
 from campaign.engine.store import Store
 from campaign.errors import CampaignError
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 _SAMPLE_S = 1.5
 

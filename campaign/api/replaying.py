@@ -26,7 +26,7 @@ from campaign.errors import InputError, suggestion
 from campaign.isac import realization
 from campaign.isac.channels import noise_power_w
 from campaign.isac.scenario import describe
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 
 def replay(

@@ -11,7 +11,7 @@ import typer
 
 import campaign
 from campaign.errors import CampaignError, InputError
-from campaign.threads import ONE_THREAD
+from campaign.process import ONE_THREAD, collect_rarely
 
 app = typer.Typer(
     help="Monte Carlo campaigns for network-assisted full-duplex cell-free ISAC.",
@@ -245,6 +245,7 @@ def _interrupt(*_: Any) -> None:
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
+    collect_rarely()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)

@@ -17,14 +17,15 @@ from typing import Any
 
 from campaign.engine.shards import compute
 from campaign.errors import InputError
-from campaign.threads import one_thread
+from campaign.process import collect_rarely, one_thread
 
 COLUMN_WIDTH = 12
 _IDLE_LIMIT_S = 300  # a driver that was killed cannot dismiss its children
 
 
 def main() -> None:
-    notes = int(sys.argv[1])
+    collect_rarely()
+    notes, noted = int(sys.argv[1]), -1
     requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the model prints stays out of the answers
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -40,7 +41,9 @@ def main() -> None:
         answers.flush()
 
     def watch(column: int) -> None:
-        os.pwrite(notes, b"%*d" % (COLUMN_WIDTH, column), 0)
+        nonlocal noted
+        if column != noted:
+            os.pwrite(notes, b"%*d" % (COLUMN_WIDTH, noted := column), 0)
         signal.setitimer(signal.ITIMER_REAL, (job.time_limit_s or 0) if column >= 0 else 0)
 
     try:

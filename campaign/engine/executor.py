@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from campaign.engine.shards import Job, Shard, ShardResult, compute
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 
 class Executor(Protocol):

@@ -2,18 +2,16 @@
 
 import time
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from campaign.engine import zarr_format
 from campaign.engine.failures import Failure, cause_of
 from campaign.engine.layout import STATUS, Chunk, Layout, Variable
+from campaign.engine.table import Record, Table
 
-Record = Mapping[str, Any]
-"""Values by variable name. An array shorter than its dimension is padded with the fill value."""
 Realize = Callable[[Mapping[str, Any], Sequence[int]], Sequence[Sequence[Record]]]
 """(parameters, schemes by index) → the records of the common part, then of each scheme."""
 
@@ -72,7 +70,7 @@ def compute(
     rows = np.flatnonzero(shard.need.any(axis=(1, 2))).tolist()
     parameters = {row: layout.grid.parameters(points[row]) for row in rows}
     done, failed = np.zeros((2, *layout.chunk_shape(STATUS)), dtype=bool)
-    table, failures = _Table(layout), dict[str, Failure]()
+    table, failures = Table(layout), dict[str, Failure]()
 
     def fail(failure: Failure, row: int, column: int) -> None:
         failed[row, column] = True
@@ -82,13 +80,10 @@ def compute(
 
     for column, needs in zip(shard.columns.tolist(), shard.need.swapaxes(0, 1), strict=True):
         realize = None
-        for row, need in enumerate(needs.tolist()):
-            if not any(need):
-                continue
+        for row, schemes in _schemes_by_row(needs):
             if column in fatal:
                 fail(fatal[column], row, column)
                 continue
-            schemes = [index for index, needed in enumerate(need[1:]) if needed]
             try:
                 watch(column)
                 realize = realize or job.model.for_seed(seeds[column])
@@ -110,37 +105,9 @@ def compute(
     return ShardResult(shard.chunk, encoded, written, done, failed, [*failures.values()], seconds)
 
 
-class _Table:
-    """A chunk's arrays. A record that many grid points share is written to them in one go."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.width, self.schemes = layout.chunk_seeds, len(layout.schemes)
-        self.arrays = {}
-        for variable in layout.stored:
-            blank = layout.blank(variable)
-            self.arrays[variable.name] = blank.reshape(-1, *blank.shape[2 + variable.per_scheme :])
-        self.waiting: dict[int, tuple[Record, list[int]]] = {}
-
-    def add(
-        self, row: int, column: int, schemes: Sequence[int], parts: Sequence[Sequence[Record]]
-    ) -> None:
-        cell = row * self.width + column
-        cells = [cell, *(cell * self.schemes + scheme for scheme in schemes)]
-        for place, records in zip(cells, parts, strict=True):
-            for record in records:
-                self.waiting.setdefault(id(record), (record, []))[1].append(place)
-
-    def flush(self) -> None:
-        for record, places in self.waiting.values():
-            where = places[0] if len(places) == 1 else np.array(places)
-            for name, value in record.items():
-                if (array := self.arrays.get(name)) is None:
-                    continue  # one of its dimensions is empty
-                if array.ndim == 1:
-                    array[where] = value
-                else:
-                    array[where, : len(value)] = value
-        self.waiting.clear()
-
-    def encoded(self) -> dict[str, bytes]:
-        return {name: zarr_format.encode(array) for name, array in self.arrays.items()}
+def _schemes_by_row(needs: np.ndarray) -> Iterable[tuple[int, Sequence[int]]]:
+    """The rows of (points, 1 + schemes) that need anything, each with the schemes that it needs."""
+    if needs.all():
+        return enumerate([range(needs.shape[1] - 1)] * len(needs))
+    rows = np.flatnonzero(needs.any(axis=1)).tolist()
+    return ((row, np.flatnonzero(needs[row, 1:]).tolist()) for row in rows)

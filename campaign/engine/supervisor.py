@@ -15,7 +15,7 @@ from campaign.engine.child import COLUMN_WIDTH
 from campaign.engine.failures import Failure
 from campaign.engine.shards import Shard, ShardResult
 from campaign.errors import CampaignError, InputError
-from campaign.threads import ONE_THREAD
+from campaign.process import ONE_THREAD
 
 _STRIKES = 3  # a process also dies for reasons that are not its seed's
 

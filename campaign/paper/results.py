@@ -18,7 +18,7 @@ from campaign.engine.store import Store
 from campaign.engine.writer import is_vacant
 from campaign.errors import CampaignError
 from campaign.isac.design.result import Status
-from campaign.threads import one_thread
+from campaign.process import one_thread
 
 _OWN_AXES = {
     "detection": "tau_s",

@@ -1,5 +1,10 @@
-"""One thread per process: sums then run in one order, and workers do not fight over cores."""
+"""How a process that computes is set up.
 
+It has one thread: sums then run in one order, and workers do not fight over cores.
+"""
+
+import atexit
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +19,12 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+
+
+def collect_rarely() -> None:
+    """For a process of our own. Cycles are few, and seeking them slows imports, work and exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -22,6 +22,8 @@ CASES = {
     "Estimated CSI": {"csi": "estimated"},
     "Estimated CSI, 3 dB margin": {"csi": "estimated", "design_margin_db": 3},
     "Correlated fading": {"angular_spread_deg": 15},
+    "Direct path in full": {"inter_ap_remainder_db": 0},
+    "The same, estimated CSI": {"inter_ap_remainder_db": 0, "csi": "estimated"},
     "Direct path, −60 dB remainder": {"inter_ap_remainder_db": -60},
     "Hotspot of 5 m": {"hotspot_radius_m": 5},
     "Target of −5 dBsm": {"rcs_dbsm": -5},
@@ -33,6 +35,7 @@ PANELS = {
     "sinr_sensing_true_db_diff": "Sensing SINR against\nthe paper's (dB)",
     "outage_dl": "DL outage",
     "outage_ul": "UL outage",
+    "infeasible_share": "Infeasible",
 }
 
 
@@ -43,16 +46,15 @@ def main(file):
     stacked = xr.concat(cases, xr.DataArray(list(CASES), dims="scheme"), data_vars="all")
     summary = campaign.summarize(stacked).sel(versus="The paper")
 
-    figure = Figure(figsize=(10, 3.6), layout="constrained")
-    for ax, (name, label) in zip(figure.subplots(1, 4, sharey=True), PANELS.items(), strict=True):
+    figure, rows = Figure(figsize=(11, 4.2), layout="constrained"), np.arange(len(CASES))
+    for ax, (name, label) in zip(figure.subplots(1, 5, sharey=True), PANELS.items(), strict=True):
         value, low, high = (summary[name + end].to_numpy() for end in ("", "_low", "_high"))
-        ax.errorbar(value, list(CASES), xerr=[value - low, high - value], fmt="o", color="#0072B2")
-        ax.set(xlabel=label, ylim=(len(CASES) - 0.5, -0.5))
-        ax.grid(alpha=0.3)
+        bars = ax.barh(rows, value, xerr=[value - low, high - value], color="#56B4E9")
+        ax.bar_label(bars, fmt="%.2f", padding=3, size="small")
+        ax.set_yticks(rows, CASES)
+        ax.set(xlabel=label, ylim=(len(CASES) - 0.4, -0.6))
+        ax.margins(x=0.35)
     figure.savefig(file, dpi=130)
-    print(
-        summary[[*PANELS, "infeasible_share"]].drop_vars("versus").to_pandas().round(3).to_string()
-    )
 
 
 if __name__ == "__main__":

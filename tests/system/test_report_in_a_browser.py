@@ -40,7 +40,7 @@ def test_the_report_renders_offline_on_a_narrow_screen(swept, tmp_path):
     command = [browser, *(f"--{flag}" for flag in flags), (tmp_path / "probe.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     found = json.loads(html.unescape(re.search(r'<pre id="found">(.*?)</pre>', dom)[1]))
-    assert len(found["widths"]) >= 8
+    assert len(found["widths"]) >= 7  # Pd, the ROC, two CDFs, two curves and the trade-off
     assert min(found["widths"]) > 0
     assert all(link == "data:" or link.startswith("#") for link in found["links"])
     assert found["headings"] == ["Figures", "Summary", "Failures", "Config", "Provenance"]

@@ -128,17 +128,17 @@ def proven_bound(program, prices):
     """
     rows, n_aps = len(program.noise), len(program.ap_power)
     y, mu, kappa = np.split(prices, [rows, rows + n_aps])
-    if (
-        (prices < 0).any()
-        or (y @ program.coupling + kappa < 0).any()
-        or y @ program.noise <= mu @ program.ap_power + kappa @ program.ue_power
-    ):
+    # The budget's slack ends at rounding level. A deficit loosens the bound by its share of what
+    # the objective's receivers pay for their noise.
+    deficit = mu @ program.ap_power + kappa @ program.ue_power - y @ program.noise
+    share = deficit / (y * program.noise)[program.objective].sum()
+    if (prices < 0).any() or (y @ program.coupling + kappa < 0).any() or not share < 1:
         return np.inf
     beams = range(len(program.signals))
     ratios = np.array([y[b] / program.targets[b] / beam_price(program, b, prices) for b in beams])
     if (np.delete(ratios, program.objective) > 1 + 1e-8).any():
         return np.inf
-    return ratios[program.objective].max()
+    return ratios[program.objective].max() / (1 - max(share, 0))
 
 
 def is_proved(program, solution, prices):

@@ -24,7 +24,7 @@ from campaign.isac.solvers.low_rank_prices import certain_price, low_rank_prices
 OPTIMAL, INFEASIBLE, UNDECIDED = 0, 1, 2
 SIGNATURE = (
     "(c16[:,::1], c16[:,:,::1], f8[:,:,::1], c16[:,:,:,:,::1], f8[:,::1], f8[::1], f8[::1],"
-    " f8[::1], f8[::1], i8, b1, f8, f8[:,::1], c16[:,::1], f8[::1], f8[::1])"
+    " f8[::1], f8[::1], i8, b1, UniTuple(f8, 2), f8[:,::1], c16[:,::1], f8[::1], f8[::1])"
 )
 
 _GAP = 1e-6  # relative, between the level reached and its bound
@@ -194,7 +194,7 @@ def interior_point(
     ue_power: Real,
     n_dl: int,
     maximise_dl: bool,
-    centring: float,
+    centring: tuple[float, float],
     restart: Real,
     beams_out: Complex,
     ul_power_out: Real,
@@ -203,7 +203,8 @@ def interior_point(
     """Returns (outcome, level, bound, iterations), and fills the last four arguments.
 
     `block_errors` replaces `white_errors` unless it is empty. An all-zero `restart` starts cold.
-    `centring` is the least share of the gap that a step keeps: more is slower and steadier.
+    `centring` is the least share of the gap that a step keeps, at first and near the optimum. More
+    is slower and steadier.
     """
     (beams, antennas), (rows, n_powers), n_aps = signals.shape, coupling.shape, len(ap_power)
     size, count = rows + n_aps + n_powers, beams + n_powers + 1
@@ -321,6 +322,7 @@ def interior_point(
             restart_kept = True
             for i in range(size + count):
                 restart[0, i], restart[1, i] = state[0, i], state[1, i]
-        _newton_step(state, values, jacobian, matrix, first, last, step, centring)
+        keep = max(centring[0] * min(10 * gap, 1.0), centring[1])
+        _newton_step(state, values, jacobian, matrix, first, last, step, keep)
         seek_ray = ray
     return UNDECIDED, np.nan, np.nan, _MAX_ITERATIONS

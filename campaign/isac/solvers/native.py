@@ -14,7 +14,7 @@ from campaign.isac.solvers.program import Program, Solution, SolverError
 
 _NO_WHITE = np.empty((0, 0, 0))
 _NO_BLOCKS = np.empty((0, 0, 0, 0, 0), dtype=complex)
-_BRISK, _CAUTIOUS = 0.02, 0.25
+_BRISK, _CAUTIOUS = (0.02, 0.002), (0.25, 0.25)
 
 
 @cache

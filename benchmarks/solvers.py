@@ -4,7 +4,8 @@
 
 Times are CPU seconds on one thread. Each pair is timed in turns on the same seed, and the table
 gives medians over seeds. The conic solvers get the SOCP that `solver=clarabel` solves, at the
-native solver's accuracy, and CVXPY's modelling is left out of their time.
+native solver's accuracy, and CVXPY's modelling is left out of their time. That SOCP allows any
+error covariances. One written for the paper's white errors alone about halves ECOS's time.
 """
 
 import inspect

@@ -10,6 +10,7 @@ import itertools
 import sys
 from collections import Counter
 
+from benchmarks.tables import print_table
 from campaign.isac.arrays import to_db
 from campaign.isac.design.result import Design, Status
 from campaign.isac.problem import Problem
@@ -86,9 +87,10 @@ def main(problems: int = 10_000) -> None:
         ("Fallbacks to Clarabel", tally["fallbacks"], "the same", problems, "under 0.1 %"),
         ("Answers that differ from Clarabel's", tally["differ"], sample, tally["sampled"], "0"),
     )
-    print("| Work | Measured | Against | Ratio | Target |\n|---|---|---|---|---|")
-    for work, found, against, total, target in rows:
-        print(f"| {work} | {found} | {against} | {100 * found / max(total, 1):.2f} % | {target} |")
+    print_table(
+        (work, str(found), against, f"{100 * found / max(total, 1):.2f} %", target)
+        for work, found, against, total, target in rows
+    )
 
 
 if __name__ == "__main__":

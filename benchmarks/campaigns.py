@@ -14,7 +14,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.processes import CAMPAIGN, Usage, measure
-from benchmarks.solvers import Row, clarabel_solve_seconds, duration, print_table
+from benchmarks.solvers import clarabel_solve_seconds
+from benchmarks.tables import Row, duration, print_table
 from campaign.api.models import model_of
 from campaign.api.progress import Reporter
 from campaign.api.running import execute

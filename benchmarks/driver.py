@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.tables import print_table
 from campaign.api.models import model_of
 from campaign.api.progress import Reporter
 from campaign.config.loading import load, settings_from
@@ -81,9 +82,7 @@ def drive(folder: Path, realizations: int) -> dict[str, float]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         worker_seconds = record(Path(folder, "recorded"))
-        print(f"One worker computes {1 / worker_seconds:,.0f} realizations a second.\n")
-        print("| Realizations | Driver's ceiling | Workers that it feeds | Driver's peak memory |")
-        print("|---|---|---|---|")
+        rows = []
         for realizations in (10**5, 10**6):
             code = (
                 "import json, pathlib; from benchmarks.driver import drive; "
@@ -91,8 +90,11 @@ def main() -> None:
             )
             printed = subprocess.check_output([sys.executable, "-c", code], text=True)
             seconds, mb = json.loads(printed.splitlines()[-1]).values()
-            rate, fed = f"{1 / seconds:,.0f}/s", f"{worker_seconds / seconds:.0f}"
-            print(f"| {realizations:,} | {rate} | {fed} | {mb:.0f} MB |")
+            rates = (f"{1 / each:,.0f}/s" for each in (seconds, worker_seconds))
+            fed = f"{worker_seconds / seconds:.0f}"
+            rows.append((f"{realizations:,}", *rates, fed, f"{mb:.0f} MB"))
+    header = ("Realizations", "Driver's ceiling", "One worker", "Workers fed", "Driver's memory")
+    print_table(rows, header)
 
 
 if __name__ == "__main__":

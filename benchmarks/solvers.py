@@ -16,6 +16,7 @@ from functools import partial
 from statistics import median
 from typing import Any
 
+from benchmarks.tables import Row, duration, print_table
 from campaign.engine.streams import Streams
 from campaign.isac.arrays import to_db
 from campaign.isac.design.schemes import built_in
@@ -34,7 +35,6 @@ RIVALS = {
     "SCS": {"eps": 1e-6},
 }
 Work = Callable[[], Any]
-Row = tuple[str, str, str, str, str]
 
 
 def seconds(work: Work, at_least: float = 0.02) -> float:
@@ -87,11 +87,6 @@ def clarabel_solve_seconds(seeds: Iterable[int]) -> float:
     """Clarabel's median time on the fixed-combiner SOCP at the paper's size, over these seeds."""
     works = [rival_solve(program, "Clarabel") for program in feasible_programs(seeds).values()]
     return median(in_turns({"": work})[""] for work in works)
-
-
-def duration(value: float) -> str:
-    scale, unit = (1e6, "µs") if value < 1e-3 else (1e3, "ms") if value < 1 else (1, "s")
-    return f"{value * scale:.3g} {unit}"
 
 
 def faster(work: str, ours: float, rival: str, theirs: float, target: str) -> Row:
@@ -188,11 +183,8 @@ def main() -> None:
         partial(growth, range(10), "40 to an AP", antennas_per_ap=40),
         partial(growth, range(10), "on 50 APs", n_dl_aps=50),
     )
-    print("| Work | Measured | Against | Ratio | Target |\n|---|---|---|---|---|")
     with one_thread():
-        for part in parts:
-            for row in part():
-                print(f"| {' | '.join(row)} |", flush=True)
+        print_table(row for part in parts for row in part())
 
 
 if __name__ == "__main__":

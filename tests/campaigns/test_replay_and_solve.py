@@ -202,3 +202,10 @@ def test_the_example_scheme_is_scored_on_the_built_in_ones_channels(out, channel
     lead = -data["sinr_sensing_db"].diff("scheme").squeeze("scheme")[both]
     assert len(lead) > 10
     assert (lead > 0).all()
+
+
+def test_a_margin_lifts_targets_that_are_matched_to_cps(channels):
+    asked = {"dl_qos": "cps", "rho": 0.1, "design_margin_db": 1}
+    joint, reference = (campaign.solve(channels, scheme, **asked) for scheme in ("sdr_ao", "cps"))
+    np.testing.assert_allclose(joint["sinr_dl_db"] - reference["sinr_dl_db"], 1, atol=1e-3)
+    assert joint["design_status"] == reference["design_status"] == 0

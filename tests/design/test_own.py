@@ -110,7 +110,7 @@ def test_an_unusable_signature_is_refused_before_any_work(function, message):
 
 def test_travels_without_its_file_and_keeps_its_lines_in_tracebacks(tmp_path):
     path = write(tmp_path, "def mine(problem):\n    return 1 / 0  # my mistake\n")
-    sent = pickle.dumps(OwnScheme.read(f"{path}:mine"))
+    sent = pickle.dumps(OwnScheme(str(path), "mine", path.read_text()))
     path.unlink()
     with pytest.raises(ZeroDivisionError) as caught:
         run(pickle.loads(sent).load())
@@ -126,11 +126,6 @@ def test_travels_without_its_file_and_keeps_its_lines_in_tracebacks(tmp_path):
         ("mine = 3\n", r"no function mine\.$"),
     ],
 )
-def test_a_file_that_does_not_load(source, message, tmp_path):
+def test_a_file_that_does_not_load(source, message):
     with pytest.raises(InputError, match=message):
-        OwnScheme.read(f"{write(tmp_path, source)}:mine").load()
-
-
-def test_a_missing_file(tmp_path):
-    with pytest.raises(InputError, match=r"cannot read .*absent\.py"):
-        OwnScheme.read(f"{tmp_path}/absent.py:mine")
+        OwnScheme("mine.py", "mine", source).load()

@@ -38,5 +38,6 @@ def cps(problem: Problem, start: Start, streams: Streams, *, rho: float, baselin
 
 
 def match_cps(problem: Problem, reference: Design) -> Problem:
-    """The same problem, with each DL UE's target set to its SINR under CPS."""
-    return replace(problem, dl_target=dl_sinr(problem, reference.beams, reference.ul_power))
+    """The problem with each DL UE's target set to its SINR under CPS, plus the margin."""
+    reached = dl_sinr(problem, reference.beams, reference.ul_power)
+    return replace(problem, dl_target=problem.margin * reached)

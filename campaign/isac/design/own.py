@@ -4,7 +4,6 @@ import inspect
 import linecache
 import sys
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -26,14 +25,6 @@ class OwnScheme(NamedTuple):
     path: str
     name: str
     source: str
-
-    @classmethod
-    def read(cls, reference: str) -> "OwnScheme":
-        path, _, name = reference.rpartition(":")
-        try:
-            return cls(path, name, Path(path).read_text(encoding="utf-8-sig"))
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"schemes: cannot read {path}: {error}") from None
 
     def load(self) -> Scheme:
         """Run the file, and wrap its function as a stage."""

@@ -65,7 +65,7 @@ def bare_seed(seed: int) -> None:
     study, model = _full()
     realize = model.for_seed(seed)
     for parameters in study.points:
-        realize(parameters, range(len(study.schemes)))
+        list(realize(parameters, range(len(study.schemes))))
 
 
 def bare_pool_seconds(seeds: int) -> float:

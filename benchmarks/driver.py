@@ -54,7 +54,7 @@ def record(file: Path) -> float:
         started, seeds = time.process_time(), []
         for realize in map(model.for_seed, range(RECORDED_SEEDS)):
             seeds.append(
-                {tuple(p[a] for a in study.grid): realize(p, schemes) for p in study.points}
+                {tuple(p[a] for a in study.grid): [*realize(p, schemes)] for p in study.points}
             )
         seconds = time.process_time() - started
     file.write_bytes(pickle.dumps(seeds))

@@ -13,15 +13,15 @@ if TYPE_CHECKING:
     from campaign.analysis import plots
     from campaign.analysis.summary import summarize
     from campaign.api.design import solve
+    from campaign.api.opening import open
     from campaign.api.replaying import replay
     from campaign.api.running import run
-    from campaign.api.stores import open
 
 __version__ = "1.0.0"
 __all__ = ["CampaignError", "InputError", "open", "plots", "replay", "run", "solve", "summarize"]
 
 _HOMES = {
-    "open": "api.stores",
+    "open": "api.opening",
     "replay": "api.replaying",
     "run": "api.running",
     "solve": "api.design",

@@ -1,6 +1,6 @@
 """Joins the radio to the engine."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -81,16 +81,21 @@ class Seed:
             self.run.clear()
         return self.run, self._fixed[network]
 
-    def realize(
-        self, parameters: Mapping[str, Any], schemes: Sequence[int]
-    ) -> tuple[realization.Scene, list[realization.Outcome]]:
+    def sense(self, parameters: Mapping[str, Any]) -> realization.Scene:
         run, fixed = self.at(parameters)
-        scene = realization.sense(run, self.streams, fixed)
+        return realization.sense(run, self.streams, fixed)
+
+    def transmit(
+        self, scene: realization.Scene, schemes: Sequence[int]
+    ) -> Iterator[realization.Outcome]:
+        """At the grid point of the last `sense`."""
         chosen = [self.model.loaded[index] for index in schemes]
-        return scene, realization.transmit(run, scene, chosen, parameters) if chosen else []
+        return realization.transmit(self.run, scene, chosen, self.run.parameters)
 
     def __call__(
         self, parameters: Mapping[str, Any], schemes: Sequence[int]
-    ) -> list[Sequence[Record]]:
-        scene, outcomes = self.realize(parameters, schemes)
-        return [(scene.detection,), *(outcome.records for outcome in outcomes)]
+    ) -> Iterator[Sequence[Record]]:
+        scene = self.sense(parameters)
+        yield (scene.detection,)
+        for outcome in self.transmit(scene, schemes) if schemes else ():
+            yield outcome.records

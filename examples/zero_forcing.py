@@ -1,6 +1,6 @@
 """A scheme of your own. Try it:
 
-campaign run experiment=power_split schemes=sdr_ao,cps,examples/zero_forcing.py:zero_forcing
+campaign run schemes=sdr_ao,cps,examples/zero_forcing.py:zero_forcing out=results/mine.zarr
 """
 
 import numpy as np

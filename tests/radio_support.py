@@ -35,4 +35,4 @@ def pose(seed, **scenario):
 def realize(seed, schemes, **scenario):
     """Each scheme's outcome, following the detector's real decision."""
     run, scene = sense(seed, **scenario)
-    return realization.transmit(run, scene, map(built_in, schemes), run.parameters)
+    return list(realization.transmit(run, scene, map(built_in, schemes), run.parameters))

@@ -36,7 +36,7 @@ def exact_pd(dataset: xr.Dataset, pfas: Sequence[float], seeds: int) -> xr.DataA
         for column, seed in enumerate(detected["seed"].to_numpy().tolist()):
             stages = model.for_seed(seed)
             for row, parameters in itertools.compress(enumerate(grid), present[:, column]):
-                law = stages.realize(parameters, [])[0].statistic.law
+                law = stages.sense(parameters).statistic.law
                 pd[row, :, column] = [law.operating_point(pfa)[1] for pfa in pfas]
     shape = [detected.sizes[dim] for dim in dims]
     return xr.DataArray(

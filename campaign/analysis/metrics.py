@@ -1,6 +1,6 @@
 """What can be summarised: each metric is one number a realization, or NaN where it has none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from campaign.engine.layout import Status
 from campaign.errors import InputError, suggestion
 from campaign.isac.design.result import SOLVERS
 from campaign.isac.design.result import Status as Design
+from campaign.outputs import VARIABLES
 
 
 class Metric(NamedTuple):
@@ -28,7 +29,7 @@ def _over_ues(label: str, units: str, name: str, reduce: Callable[..., np.ndarra
     """NaN pads the UEs that a smaller network lacks."""
 
     def of(dataset: xr.Dataset) -> xr.DataArray:
-        values = dataset[name]
+        values = dataset[name].compute()
         dims = [dim for dim in ("dl_ue", "ul_ue") if dim in values.dims]
         return values.reduce(reduce, dims[0]) if dims else values
 
@@ -48,10 +49,13 @@ def _average(values: np.ndarray, axis: int) -> np.ndarray:
     return np.nansum(values, axis) / (~np.isnan(values)).sum(axis)
 
 
+_OF_A_DESIGN = {variable.name for variable in VARIABLES if variable.per_scheme}
 _FALLBACKS = [code for code, name in enumerate(SOLVERS) if name.endswith("_fallback")]
 
 METRICS = {
-    "failed_share": Metric("share", "Failed", "1", lambda d: d.status == Status.FAILED, "status"),
+    "failed_share": Metric(
+        "share", "Failed", "1", lambda d: d["status"] == Status.FAILED, "status"
+    ),
     "pd": Metric("share", "Pd", "1", lambda d: d["detected"], "detection"),
     "pd_exact": Metric("probability", "Exact Pd", "1", lambda d: d["pd_exact"], "detection"),
     "pfa": Metric("share", "Pfa", "1", lambda d: d["false_alarm"], "detection"),
@@ -89,24 +93,36 @@ def metric_named(name: str, dataset: xr.Dataset) -> Metric:
         label[:1].upper() + label[1:],
         attributes.get("units", "1"),
         lambda d: d[name],
-        "design" if "scheme" in dataset[name].coords else "detection",
+        "design" if name in _OF_A_DESIGN or "scheme" in dataset[name].dims else "detection",
     )
 
 
 def values_of(
-    metric: Metric, dataset: xr.Dataset, *, comm_only: bool = False, same_seeds: bool = False
+    metric: Metric,
+    dataset: xr.Dataset,
+    over: Collection[str] = (),
+    *,
+    comm_only: bool = False,
+    same_seeds: bool = False,
 ) -> xr.DataArray:
-    """The proof that a part is whole is read before its values, since a run may be writing."""
-    if metric.part == "status":
-        counted = dataset["status"].isin([Status.DONE, Status.FAILED])
-    elif metric.part == "detection":
-        counted = dataset["detected"].notnull()
-    else:
-        code = dataset["design_status"].compute()
-        counted = code >= 0
-        if metric.part == "design":
-            counted &= (code != Design.INFEASIBLE) & ((code != Design.COMM_ONLY) | comm_only)
-            if same_seeds and "scheme" in counted.dims:
-                counted = counted.all("scheme")
-    counted = counted.compute()
-    return metric.of(dataset).astype(float).where(counted)
+    """Pooled `over` some dimensions, a seed counts only if all those points have it.
+
+    The proof that a part is whole is read before its values, since a run may be writing.
+    """
+    try:
+        if metric.part == "status":
+            computed = dataset["status"].compute().isin([Status.DONE, Status.FAILED])
+        elif metric.part == "detection":
+            computed = dataset["detected"].compute().notnull()
+        else:
+            code = dataset["design_status"].compute()
+            computed = code >= 0
+        values = metric.of(dataset).compute().astype(float)
+    except KeyError as missing:
+        raise InputError(f"{metric.label} needs a variable that is absent: {missing}") from None
+    counted = computed.all([dim for dim in computed.dims if dim in over])
+    if metric.part == "design":
+        counted = counted & (code != Design.INFEASIBLE) & ((code != Design.COMM_ONLY) | comm_only)
+        if same_seeds and "scheme" in counted.dims:
+            counted = counted.all("scheme")
+    return values.where(counted)

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from campaign.analysis import intervals, style
 from campaign.analysis.exact_roc import exact_pd
 from campaign.analysis.metrics import metric_named, values_of
-from campaign.analysis.summary import QUANTILES, summarize, summary_name
+from campaign.analysis.summary import QUANTILES, check_dataset, names_in, summarize, summary_name
 from campaign.errors import InputError, suggestion
 
 __all__ = ["cdf", "curve", "heatmap", "roc", "tradeoff"]
@@ -39,8 +39,7 @@ def curve(
     estimate, ax = _estimate(dataset, metric, statistic, options), _axis(ax)
     positions = _positions(estimate[x], ax.xaxis)
     for line, name, look in style.lines(estimate, (x,), len(ax.lines)):
-        text = ", ".join(filter(None, [label, name]))
-        ax.plot(positions, line["value"], label=text, **look)
+        ax.plot(positions, line["value"], label=_joined(label, name), **look)
         if len(positions) > 1:
             _band(ax, positions, line["low"], line["high"], look)
         else:
@@ -55,12 +54,13 @@ def cdf(
     ax: Axes | None = None,
     *,
     over: str | Iterable[str] = (),
+    label: str | None = None,
     **options: bool,
 ) -> Axes:
     """The distribution of a metric over seeds, with a band that holds point by point."""
-    chosen, ax = metric_named(metric, dataset), _axis(ax)
-    values = values_of(chosen, dataset, **options)
-    pooled = ("seed", *([over] if isinstance(over, str) else over))
+    check_dataset(dataset)
+    chosen, pooled = metric_named(metric, dataset), ("seed", *names_in(over))
+    values, ax = values_of(chosen, dataset, pooled[1:], **options), _axis(ax)
     for line, name, look in style.lines(values, pooled, len(ax.lines)):
         samples = line.transpose("seed", ...).to_numpy().reshape(line.sizes["seed"], -1)
         ordered = np.sort(samples[~np.isnan(samples)])
@@ -69,7 +69,7 @@ def cdf(
         )
         share = intervals.wilson((ranks + 1) / max(len(ordered), 1), intervals.seed_count(samples))
         del look["marker"]
-        ax.step(ordered[ranks], share.value, where="post", label=name, **look)
+        ax.step(ordered[ranks], share.value, where="post", label=_joined(label, name), **look)
         _band(ax, ordered[ranks], share.low, share.high, look, step="post")
     ax.set(
         xlabel=style.axis_label(chosen.label, chosen.units), ylabel="Share of seeds", ylim=(0, 1)
@@ -147,6 +147,10 @@ def tradeoff(
     return _finished(ax, dataset, y, options)
 
 
+def _joined(*labels: str | None) -> str:
+    return ", ".join(filter(None, labels))
+
+
 def _axis(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
@@ -157,12 +161,13 @@ def _axis(ax: Axes | None) -> Axes:
 
 def _axes_to_draw(dataset: xr.Dataset, named: list[Any], options: dict[str, Any]) -> list[str]:
     """Those that are named, and for the rest the dataset's own, if that leaves no choice."""
-    over = options.get("over", ())
+    check_dataset(dataset)
+    over = names_in(options.get("over", ()))
     axes = [str(dim) for dim in dataset["status"].dims if dim != "seed" and dim not in over]
     for name in named:
-        if name is not None and name not in dataset.dims:
+        if name is not None and (name not in dataset.dims or name in ("scheme", "seed")):
             choices = suggestion(str(name), axes) if axes else "It has none."
-            raise InputError(f"the dataset has no axis {name}. {choices}")
+            raise InputError(f"{name} is no axis of the dataset. {choices}")
     free = [dim for dim in axes if dim not in named]
     if len(free) > named.count(None):
         free = [dim for dim in free if dataset.sizes[dim] > 1]

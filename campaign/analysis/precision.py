@@ -4,7 +4,6 @@ import numpy as np
 
 from campaign.analysis import intervals
 from campaign.config.study import Precision
-from campaign.engine.layout import STATUS, Status
 from campaign.engine.store import Store
 
 _LEAST_VALUES = 16  # a variance from fewer is too often small by luck
@@ -14,21 +13,23 @@ _LEAST_VALUES = 16  # a variance from fewer is too often small by luck
 def precise_points(store: Store, precision: Precision, seeds: int) -> np.ndarray:
     """The grid points whose first `seeds` seeds give intervals that are narrow enough.
 
-    Pd's is Wilson's. The SINR's is that of each scheme's mean sensing SINR in dB; a scheme with no
-    finite SINR at all has none to wait for.
+    Pd's is Wilson's, and the SINR's is that of each scheme's mean sensing SINR in dB.
     """
     layout = store.layout
     variables = {variable.name: variable for variable in layout.variables}
     trials, hits = np.zeros((2, layout.grid.size + 1))  # the last entry takes overhanging rows
     count, total, squares = np.zeros((3, layout.grid.size + 1, len(layout.schemes)))
+    silent = np.zeros(count.shape, dtype=bool)  # the mean is −∞ dB, and will stay so
     for chunk in layout.chunks(0, seeds):
         points = layout.points_of(chunk)
-        done = (store.read(STATUS, chunk) == Status.DONE) & (layout.seeds_of(chunk) < seeds)
-        trials[points] += done.sum(axis=1)
-        hits[points] += (done & (store.read(variables["detected"], chunk) == 1)).sum(axis=1)
+        finished = store.finished_parts(chunk) & (layout.seeds_of(chunk) < seeds)[:, None]
+        detected = store.read(variables["detected"], chunk) == 1
+        trials[points] += finished[..., 0].sum(axis=1)
+        hits[points] += (finished[..., 0] & detected).sum(axis=1)
         if precision.sinr_db:
             sinr = store.read(variables["sinr_sensing_db"], chunk)
-            finite = done[..., None] & np.isfinite(sinr)
+            silent[points] |= (finished[..., 1:] & np.isneginf(sinr)).any(axis=1)
+            finite = finished[..., 1:] & np.isfinite(sinr)
             sinr[~finite] = 0
             count[points] += finite.sum(axis=1)
             total[points] += sinr.sum(axis=1)
@@ -41,5 +42,5 @@ def precise_points(store: Store, precision: Precision, seeds: int) -> np.ndarray
     if precision.sinr_db:
         half = intervals.half_width(np.maximum(squares - total**2 / count, 0), count)
         narrow = (count >= _LEAST_VALUES) & (half <= precision.sinr_db)
-        precise &= (narrow | (count == 0)).all(axis=1)
+        precise &= (narrow | silent).all(axis=1)
     return precise[:-1]

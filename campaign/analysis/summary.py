@@ -33,8 +33,7 @@ def summarize(
     unless `comm_only`, those with no target declared; the shares of both stand beside them. With
     `same_seeds`, a seed that one scheme leaves out is left out for all. Means are taken in dB.
     """
-    if not isinstance(dataset, xr.Dataset) or not dataset.sizes.get("seed"):
-        raise InputError("expected a dataset with a `seed` dimension, as campaign.open gives")
+    check_dataset(dataset)
     dataset = dataset.rename(pfa=summary_name("pfa")) if "pfa" in dataset.coords else dataset
     pooled = [summary_name(name) for name in names_in(over) if name != "seed"]
     for name in pooled:
@@ -50,11 +49,8 @@ def summarize(
     variables = _counts(dataset, pooled) if metrics is None else {}
     for name in usual if metrics is None else names_in(metrics):
         metric = metric_named(name, dataset)
-        values = partial(values_of, metric, comm_only=comm_only, same_seeds=same_seeds)
-        try:
-            samples = gather(dataset, values, pooled)
-        except KeyError as missing:
-            raise InputError(f"{name} needs a variable that the dataset lacks: {missing}") from None
+        values = partial(values_of, metric, over=pooled, comm_only=comm_only, same_seeds=same_seeds)
+        samples = gather(dataset, values, pooled)
         if not samples.values.size:
             raise InputError(f"{name} has no values here: the dataset's sizes are {dataset.sizes}")
         variables |= dict(_estimates(name, metric, samples))
@@ -63,6 +59,13 @@ def summarize(
     if "versus" in summary.dims:
         kept["versus"] = xr.DataArray(dataset["scheme"].to_numpy(), dims="versus")
     return summary.assign_coords(kept)
+
+
+def check_dataset(dataset: xr.Dataset) -> None:
+    if not isinstance(dataset, xr.Dataset) or "status" not in dataset or "seed" not in dataset.dims:
+        raise InputError("expected a dataset with `status` and a `seed` dimension, as open gives")
+    if not dataset["status"].size:
+        raise InputError(f"the selection is empty: its sizes are {dict(dataset['status'].sizes)}")
 
 
 def summary_name(dim: str) -> str:

@@ -18,12 +18,13 @@ from campaign.config.overrides import Setting
 from campaign.config.study import Solver, explain
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
-from campaign.errors import InputError, suggestion
+from campaign.errors import CampaignError, InputError, suggestion
 from campaign.isac import realization, scoring
 from campaign.isac.design.own import OwnScheme, as_scheme
 from campaign.isac.design.schemes import Scheme, built_in
 from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
+from campaign.isac.solvers.program import SolverError
 from campaign.outputs import VARIABLES
 from campaign.process import one_thread
 
@@ -59,12 +60,13 @@ def solve(
     designer = _scheme(scheme)
     check_usable(settings["solver"])
 
-    with one_thread():
-        run = StageCache(settings)
-        problem, design = realization.design(
-            run, posed, designer, settings["dl_qos"], Streams(0, 0)
-        )
-        record = scoring.score(problem, design)
+    try:
+        with one_thread():
+            run, streams = StageCache(settings), Streams(0, 0)
+            problem, design = realization.design(run, posed, designer, settings["dl_qos"], streams)
+            record = scoring.score(problem, design)
+    except SolverError as error:
+        raise CampaignError(f"no solver could decide this problem: {error}") from error
     sizes = {
         "dl_ue": len(problem.dl_error),
         "ul_ue": len(problem.ul_error),
@@ -87,13 +89,15 @@ def _entries(channels: str | Path | Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"channels: expected a file or a mapping, got {type(channels).__name__}")
     absent = [key for key in _KEYS if key not in channels]
     for key in channels:
-        if key not in _KEYS and (meant := get_close_matches(str(key).lower(), absent, 1, 0.8)):
-            warnings.warn(f"the key {key} is not used. Did you mean {meant[0]}?", stacklevel=3)
+        meant = get_close_matches(str(key).lower(), absent, 1, 0.8)
+        if key not in _KEYS and (meant or str(key).lower().startswith("h_")):
+            hint = f" Did you mean {meant[0]}?" if meant else ""
+            warnings.warn(f"the key {key} is not used.{hint}", stacklevel=3)
     return {key: channels[key] for key in _KEYS if key in channels}
 
 
 def _scalar(value: Any) -> Any:
-    array = np.asarray(value)
+    array = np.asarray(value, dtype=object)
     return array.item() if array.size == 1 else value
 
 

@@ -6,10 +6,11 @@ from itertools import count
 from typing import NamedTuple
 
 from campaign.api.models import model_of
-from campaign.api.running import plan
+from campaign.api.planning import is_complete, plan
 from campaign.config.loading import Config
 from campaign.config.study import Study
 from campaign.engine import writer
+from campaign.engine.cluster_settings import Batch
 from campaign.engine.layout import Status
 from campaign.engine.store import Store
 from campaign.errors import CampaignError
@@ -33,17 +34,21 @@ def estimate(config: Config) -> Estimate:
     study = plan(config.study, store, config.out)
     total = study.points.size * study.seeds
     left = total
-    if store is not None and set(store.layout.schemes) == set(study.schemes):
+    if store is not None and is_complete(store, study):
+        left = 0
+    elif store is not None and set(store.layout.schemes) == set(study.schemes):
         counts = store.counts()
         left -= counts[Status.DONE] + counts[Status.FAILED]
-    workers = config.execution.workers or os.cpu_count() or 1
+    cluster, workers = config.execution.cluster, config.execution.workers
+    if isinstance(cluster, Batch):
+        workers = cluster.jobs(workers) * cluster.cores
     return Estimate(
         study,
         total,
         left,
         total * study.layout().realization_bytes,
         left and left * _seconds_per_realization(study),
-        1 if config.execution.cluster.kind == "serial" else workers,
+        1 if cluster.kind == "serial" else workers or os.cpu_count() or 1,
     )
 
 
@@ -56,7 +61,7 @@ def _seconds_per_realization(study: Study) -> float:
             realize = model.for_seed(seed)
             for parameters in study.points:
                 try:
-                    realize(parameters, schemes)
+                    list(realize(parameters, schemes))
                 except Exception as error:
                     raise CampaignError(f"a trial realization failed: {error!r}") from None
                 done += 1

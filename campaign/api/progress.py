@@ -18,6 +18,8 @@ _PATIENCE_S = 5
 class Reporter:
     def __init__(self, *, quiet: bool = False) -> None:
         self._console = Console(stderr=True, quiet=quiet, force_jupyter=False)
+        # A reader that leaves, as `head` does, must not end the campaign.
+        self._console.on_broken_pipe = self._fall_silent  # type: ignore[method-assign]
         self._bar = Progress(
             BarColumn(bar_width=20),
             TextColumn("{task.description}"),
@@ -64,6 +66,9 @@ class Reporter:
         if self._bar.disable and time.monotonic() - self._logged > _LOG_INTERVAL_S:
             self._logged = time.monotonic()
             self.say(state)
+
+    def _fall_silent(self) -> None:
+        self._console.quiet = True
 
     def _state(self) -> str:
         state = f"{self._finished:,}/{self._total:,} realizations"

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from campaign.api import provenance, stores
+from campaign.api import opening, provenance, state
 from campaign.engine.files import PARTIAL
 from campaign.engine.store import DamagedChunkError, Store
-from campaign.errors import InputError
+from campaign.errors import CampaignError, InputError
 
 
 def report(path: Path, out: Path) -> None:
     from campaign.analysis.report import render
 
     def write(file: Path) -> None:
-        page = render(stores.open(path), stores.status(path), provenance.runs(Store(path)))
+        page = render(opening.open(path), state.status(path), provenance.runs(Store(path)))
         file.write_text(page, encoding="utf-8")
 
     _publish(path, out, write)
@@ -23,7 +23,7 @@ def export(path: Path, out: Path) -> None:
     from campaign.analysis.export import exporter
 
     write = exporter(out)
-    _publish(path, out, lambda file: write(stores.open(path), file))
+    _publish(path, out, lambda file: write(opening.open(path), file))
 
 
 def _publish(path: Path, out: Path, write: Callable[[Path], None]) -> None:
@@ -46,3 +46,5 @@ def _publish(path: Path, out: Path, write: Callable[[Path], None]) -> None:
         raise
     finally:
         draft.unlink(missing_ok=True)
+    if store.damaged_files(store.damage()):
+        raise CampaignError(f"wrote {out}, but from a damaged store; `campaign rerun` repairs it")

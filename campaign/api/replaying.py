@@ -14,7 +14,7 @@ from campaign.api import channel_files, provenance
 from campaign.api.channel_problems import DESIGN_PARAMETERS, as_channels
 from campaign.api.datasets import design_details, from_records, labelled
 from campaign.api.models import model_of, with_present_files
-from campaign.api.running import check_seed
+from campaign.api.planning import check_seed
 from campaign.config.loading import store_path
 from campaign.config.overrides import plain, spelled
 from campaign.config.study import Study, checked
@@ -39,7 +39,8 @@ def replay(
     """
     opened = Store(store_path(store))
     provenance.check_revision(opened)
-    check_seed(opened, seed)
+    check_seed(opened, plain(seed))
+    seed = int(seed)
     stored = Study.stored_in(opened.attributes)
     stored.check_points()
     study, layout = with_present_files(stored), opened.layout
@@ -50,15 +51,15 @@ def replay(
     model.prepare()
 
     with one_thread():
-        stages = model.for_seed(int(seed))
-        scene, _ = stages.realize(parameters, [])
+        stages = model.for_seed(seed)
+        scene = stages.sense(parameters)
         declared = scene.detection["detected" if parameters["target_present"] else "false_alarm"]
         problem, _ = realization.train(stages.run, scene, bool(declared))
         channels = as_channels(problem, noise_power_w(parameters["noise_dbm"]))
         if save_channels is not None:
             settings = {name: parameters[name] for name in DESIGN_PARAMETERS}
             channel_files.write(store_path(save_channels), channels | settings)
-        _, outcomes = stages.realize(parameters, range(len(study.schemes)))
+        outcomes = list(stages.transmit(scene, range(len(study.schemes))))
 
     common = [STATUS, *(v for v in layout.variables if not v.per_scheme)]
     own = [v for v in layout.variables if v.per_scheme]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from campaign.api.models import model_of
 from campaign.api.recomputation import Comparison, recompute
 from campaign.config.study import Study
+from campaign.engine.layout import Status
 from campaign.engine.store import Store
 from campaign.model import MODEL_REVISION
 
@@ -19,11 +20,13 @@ class Verdict(NamedTuple):
 def verify(path: Path, seeds: int) -> Verdict:
     store = Store(path)
     damage = store.damage(thorough=True)
-    damaged = store.damaged_labels() + [file for files in damage.values() for file in files]
+    damaged = store.damaged_files(damage)
     if store.attributes.get("model_revision") != MODEL_REVISION:
         return Verdict(damaged, Comparison(0, {}), ["any seed: another model revision made them"])
     study = Study.stored_in(store.attributes)
     study.check_points()
     built_in = [name for name in study.schemes if name not in study.scheme_files]
-    unchecked = [f"{name}: verify runs no code that a store names" for name in study.scheme_files]
+    pending = store.counts()[Status.PENDING]
+    unchecked = [f"{pending:,} realizations that are still pending"] * bool(pending)
+    unchecked += [f"{name}: verify runs no code that a store names" for name in study.scheme_files]
     return Verdict(damaged, recompute(store, model_of(study), built_in, seeds, damage), unchecked)

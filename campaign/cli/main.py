@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that help is instant."""
 
+import errno
 import os
 import signal
 import sys
@@ -12,6 +13,9 @@ import typer
 import campaign
 from campaign.errors import CampaignError, InputError
 from campaign.process import ONE_THREAD, collect_rarely
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_BAD_PATH = (errno.EACCES, errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP, errno.EROFS)
 
 app = typer.Typer(
     help="Monte Carlo campaigns for network-assisted full-duplex cell-free ISAC.",
@@ -59,6 +63,9 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the grid, its size and a time estimate.")
     ] = False,
+    drop_scheme: Annotated[
+        list[str] | None, typer.Option(help="Delete this scheme and its results from the store.")
+    ] = None,
 ) -> None:
     """Run, resume or extend a campaign.
 
@@ -74,13 +81,17 @@ def run(
 
         output.show_estimate(estimate(loaded), loaded)
         return
+    from campaign.api import state
     from campaign.api.progress import Reporter
     from campaign.api.running import execute
 
     with Reporter() as reporter:
-        failed = execute(loaded, reporter)
+        failed = execute(loaded, reporter, drop=drop_scheme or ())
     output.show_summary(loaded.out)
-    _end(loaded.out, failed)
+    if failed:
+        output.show_status(state.status(loaded.out), as_json=False)
+        raise typer.Exit(1)
+    print(f"Complete: {loaded.out}")
 
 
 @app.command()
@@ -88,12 +99,12 @@ def status(
     store: Store, json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False
 ) -> None:
     """Count what is done, pending and failed, and why."""
-    from campaign.api import stores
+    from campaign.api import state
     from campaign.cli import output
 
-    state = stores.status(store)
-    output.show_status(state, as_json=json)
-    raise typer.Exit(int(bool(state["failed"] or state["damaged"])))
+    found = state.status(store)
+    output.show_status(found, as_json=json)
+    raise typer.Exit(int(bool(found["failed"] or found["damaged"])))
 
 
 @app.command()
@@ -103,14 +114,19 @@ def rerun(
     seed: Annotated[list[int] | None, typer.Option(help="Only this seed; may be repeated.")] = None,
 ) -> None:
     """Compute failed, damaged or named seeds again."""
-    from campaign.api import running
+    from campaign.api import running, state
     from campaign.api.progress import Reporter
+    from campaign.cli import output
     from campaign.config.loading import load_execution, settings_from
 
     execution = load_execution(settings_from(overrides or ()))
     with Reporter() as reporter:
-        failed = running.rerun(store, seed or (), execution, reporter)
-    _end(store, failed)
+        runner = running.rerun(store, seed or (), execution, reporter)
+    print(f"Computed {runner.done:,} realizations.")
+    if failure := runner.first_failure:
+        print(f"{runner.failed:,} failed, the first with {failure.cause}: {failure.message}")
+    output.show_status(state.status(store), as_json=False)
+    raise typer.Exit(int(bool(runner.failed)))
 
 
 @app.command()
@@ -201,6 +217,8 @@ def solve(
     from campaign.cli import output
 
     values = _keywords(overrides, ("scenario.",))
+    if "channels" in values:
+        raise InputError("channels: give the file as the first argument")
     if "schemes" in values:
         if len(values["schemes"] or ()) != 1:
             raise InputError("schemes: solve takes one scheme")
@@ -228,25 +246,18 @@ def _keywords(words: list[str] | None, prefixes: tuple[str, ...]) -> dict[str, A
     }
 
 
-def _end(store: Path, failed: int) -> None:
-    if failed:
-        from campaign.api import stores
-        from campaign.cli import output
-
-        output.show_status(stores.status(store), as_json=False)
-        raise typer.Exit(1)
-    print(f"Complete: {store}")
-
-
 def _interrupt(*_: Any) -> None:
-    print("\nInterrupted. What is finished is kept, and the same command goes on.", file=sys.stderr)
+    """A second signal ends the process at once, which is as safe for the store as the first."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: os._exit(130))
+    os.write(2, b"\nInterrupted. What is finished is kept, and the same command goes on.\n")
     raise KeyboardInterrupt
 
 
 def main() -> None:
     os.environ.update(ONE_THREAD)
     collect_rarely()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         signal.signal(number, _interrupt)
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     for stream in (sys.stdout, sys.stderr):
@@ -256,3 +267,8 @@ def main() -> None:
     except CampaignError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.errno not in _BAD_PATH or "replay" in sys.argv[1:2]:  # replay keeps its traceback
+            raise
+        print(f"Error: {error.filename}: {error.strerror}", file=sys.stderr)
+        sys.exit(2)

@@ -1,6 +1,6 @@
 """What a store grows into when it is asked for more."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,8 +9,14 @@ from campaign.config.study import Study, as_axis, explain
 from campaign.errors import InputError
 
 
-def extended(stored: Study, asked: Study) -> Study:
-    """The smallest campaign that holds both. What is fixed in both must agree."""
+def extended(stored: Study, asked: Study, drop: Collection[str] = ()) -> Study:
+    """The smallest campaign that holds both, less the schemes to `drop`.
+
+    What is fixed in both must agree.
+    """
+    for name in drop:
+        if name in asked.schemes or name not in stored.schemes:
+            raise InputError(f"--drop-scheme {name}: it must be in the store, and not in `schemes`")
     identity = [
         {f"scenario.{name}": value for name, value in study.scenario.items()}
         | {"solver": study.solver, "root_seed": study.root_seed}
@@ -30,11 +36,12 @@ def extended(stored: Study, asked: Study) -> Study:
         name: as_axis(_union(stored.points.values(name), asked.points.values(name)))
         for name in _union(list(stored.grid), list(asked.grid))
     }
+    files = stored.scheme_files | asked.scheme_files
     merged = dict(asked) | {
         "scenario": {name: value for name, value in asked.scenario.items() if name not in grid},
         "grid": grid,
-        "schemes": _union(stored.schemes, asked.schemes),
-        "scheme_files": stored.scheme_files | asked.scheme_files,
+        "schemes": _union([s for s in stored.schemes if s not in drop], asked.schemes),
+        "scheme_files": {k: v for k, v in files.items() if k not in drop},
         "seeds": max(stored.seeds, asked.seeds),
     }
     try:

@@ -35,7 +35,14 @@ class Config(NamedTuple):
 
 def settings_from(overrides: Overrides, file: str | Path | None = None) -> list[Setting]:
     from_file = [] if file is None else read_settings(Path(file).expanduser())
-    return [*from_file, *parse_overrides(overrides)]
+    on_top = list(parse_overrides(overrides))
+    before, after = (
+        [str(s.value).lower() for s in settings if s.key in ("cluster", "cluster.kind")][-1:]
+        for settings in (from_file, on_top)
+    )
+    if before and after and before != after:  # the file's settings are for its own kind of cluster
+        from_file = [setting for setting in from_file if not setting.key.startswith("cluster")]
+    return [*from_file, *on_top]
 
 
 def load(settings: Sequence[Setting]) -> Config:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import PurePath
@@ -23,6 +23,7 @@ Overrides = str | Iterable[str] | Mapping[str, Any]
 
 # Hydra's grammar would split or refuse these: paths, addresses and shell lines.
 _TEXT_KEYS = re.compile(r"out|schemes?|cluster\.\w+")
+_SWEEP = re.compile(r"\w+\(.*\)|\[.*\]|[^,]+(,[^,]+)+")
 _NOTHING = {"null", "none", "~"}
 
 
@@ -42,22 +43,35 @@ class Sweep(list[Any]):
 def parse_overrides(overrides: Overrides) -> Iterator[Setting]:
     if isinstance(overrides, Mapping):
         for key, value in overrides.items():
-            yield from flatten(str(key).lower(), plain(value))
+            for setting in _flatten(str(key).lower(), plain(value)):
+                yield setting._replace(value=listed(setting.key, setting.value))
         return
-    for text in shlex.split(overrides) if isinstance(overrides, str) else overrides:
+    try:
+        words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides or ())
+    except (ValueError, TypeError) as error:
+        raise InputError(f"expected overrides as a list, a string or a mapping: {error}") from None
+    for text in words:
         if not isinstance(text, str) or not (text.startswith("~") or "=" in text):
             raise InputError(f"{text!r} is not an override. Write KEY=VALUE, such as seeds=100.")
         key, _, value = text.partition("=")
         name = key.strip().lstrip("+~").lower()
-        yield from flatten(name, None if key.startswith("~") else parse_value(name, value))
+        yield from _flatten(name, None if key.startswith("~") else parse_value(name, value))
 
 
-def flatten(key: str, value: Any) -> Iterator[Setting]:
-    if isinstance(value, Mapping):
+def _flatten(key: str, value: Any) -> Iterator[Setting]:
+    if isinstance(value, Mapping) and value:
         for inner, nested in value.items():
-            yield from flatten(f"{key}.{str(inner).lower()}", nested)
+            yield from _flatten(f"{key}.{str(inner).lower()}", nested)
     else:
-        yield Setting(key, value)
+        yield Setting(key, None if isinstance(value, Mapping) else value)
+
+
+def listed(key: str, value: Any) -> Any:
+    """Where a key takes several values, one string may spell them as an override would."""
+    swept = key.startswith("grid.") and _SWEEP.fullmatch(str(value))
+    return (
+        parse_value(key, value) if isinstance(value, str) and (swept or key == "schemes") else value
+    )
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -104,8 +118,10 @@ def plain(value: Any) -> Any:
     """Python and NumPy values as those that a config holds."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
+    if isinstance(value, Sequence) and not isinstance(value, str):
         return [plain(item) for item in islice(value, MAX_POINTS + 1)]
     if hasattr(value, "__array__"):
-        return np.asarray(value).tolist()
+        array = np.asarray(value)
+        # Through its shortest decimal, a single-precision 0.1 is 0.1.
+        return (array.astype(str).astype(float) if array.dtype.kind == "f" else array).tolist()
     return str(value) if isinstance(value, PurePath) else value

@@ -12,11 +12,10 @@ from typing import Any
 
 import yaml
 
-from campaign.config.overrides import Setting, nothing_as_none, parse_value
+from campaign.config.overrides import Setting, listed, nothing_as_none
 from campaign.errors import InputError
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
-_SWEEP = re.compile(r"\w+\(.*\)|[^,]+(,[^,]+)+")
 _DEEPEST = 8
 
 
@@ -32,7 +31,8 @@ def read_settings(path: Path) -> list[Setting]:
     for setting in _walk(documents[0], "", path, text):
         if settings.setdefault(setting.key, setting) is not setting:
             raise setting.error("the key is repeated")
-    return list(settings.values())
+    # As in the shipped files, an axis wins over a fixed value wherever the two stand.
+    return sorted(settings.values(), key=lambda setting: setting.key.startswith("grid."))
 
 
 def _decoded(path: Path) -> str:
@@ -74,14 +74,10 @@ def _walk(node: yaml.MappingNode, prefix: str, path: Path, text: str) -> Iterato
         seen.add(key)
         if key == "defaults":
             yield from _choices(child, here)
-        elif isinstance(child, yaml.MappingNode):
-            yield from _walk(child, f"{key}.", path, text)
+        elif not isinstance(child, yaml.MappingNode):
+            yield here._replace(value=listed(key, _value(child, here, text)))
         else:
-            value = _value(child, here, text)
-            swept = key.startswith("grid.") and _SWEEP.fullmatch(str(value))
-            if isinstance(value, str) and (swept or key == "schemes"):
-                value = parse_value(key, value)
-            yield here._replace(value=value)
+            yield from _walk(child, f"{key}.", path, text) if child.value else [here]
 
 
 def _choices(node: yaml.Node, here: Setting) -> Iterator[Setting]:

@@ -1,7 +1,6 @@
 """Workers as SLURM or PBS jobs, through dask-jobqueue."""
 
 import logging
-import math
 import shlex
 import shutil
 import sys
@@ -22,7 +21,6 @@ _SYSTEMS: dict[str, tuple[Any, str, str]] = {
     "slurm": (SLURMCluster, "sbatch", "squeue"),
     "pbs": (PBSCluster, "qsub", "qstat"),
 }
-_DEFAULT_JOBS = 4
 
 
 def job_options(settings: Batch) -> dict[str, Any]:
@@ -90,7 +88,7 @@ def start(
         # Dask forgets a lost job, but submits its successor only when it is next asked to scale.
         cluster.loop.add_callback(lambda: cluster.scale(jobs=len(cluster.worker_spec)))
 
-    jobs = math.ceil(workers / settings.cores) if workers else _DEFAULT_JOBS
+    jobs = settings.jobs(workers)
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "2s"}):
         try:
             cluster = cluster_class(

@@ -28,7 +28,8 @@ def main() -> None:
     notes, noted = int(sys.argv[1]), -1
     requests, answers = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the model prints stays out of the answers
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A process that the model forks must not keep the answers open after this one has died.
+    os.register_at_fork(after_in_child=lambda: os.dup2(2, answers.fileno()))
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     os.lseek(notes, COLUMN_WIDTH, os.SEEK_SET)
     faulthandler.enable(notes, all_threads=False)
@@ -62,7 +63,7 @@ def main() -> None:
 def _die_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
-    os._exit(1)
+    os.killpg(os.getpid(), signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
 """The settings of each kind of cluster, checked before anything starts."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+_DEFAULT_JOBS = 4
 
 
 def _one_line(text: str) -> str:
@@ -81,6 +84,9 @@ class Batch(_Settings):
         if not re.fullmatch(r"\d+:[0-5]\d:[0-5]\d", value) or not value[:-3].strip("0:"):
             raise ValueError("expected HH:MM:SS, at least a minute (in YAML, quote it)")
         return value
+
+    def jobs(self, workers: int | None) -> int:
+        return math.ceil(workers / self.cores) if workers else _DEFAULT_JOBS
 
     @property
     def walltime_s(self) -> int:

@@ -9,26 +9,37 @@ from campaign.engine.store import Store
 
 
 def copy_into(store: Store, layout: Layout) -> None:
-    """Values move by their labels. A realization that lacks a new scheme becomes pending."""
+    """Values move by their labels. A realization is done if it has every scheme of `layout`."""
     old = store.layout
     source = np.full(layout.grid.size + 1, -1)  # the last entry serves overhanging rows
     source[old.grid.indices_in(layout.grid)] = np.arange(old.grid.size)
-    schemes = [layout.schemes.index(name) for name in old.schemes]
+    kept = [index for index, name in enumerate(old.schemes) if name in layout.schemes]
+    moved = [layout.schemes.index(old.schemes[index]) for index in kept]
 
-    def widened(variable: Variable, values: np.ndarray) -> np.ndarray:
+    def widened(variable: Variable, start: int, stop: int) -> np.ndarray:
+        values = store.slab(variable, start, stop)
+        values = values[:, :, kept] if variable.per_scheme else values
         wide = np.full((*values.shape[:2], *layout.tail(variable)), variable.fill, variable.dtype)
         sizes = zip(variable.dims, values.shape[2:], strict=True)
-        wide[:, :, *(schemes if dim == "scheme" else slice(size) for dim, size in sizes)] = values
+        wide[:, :, *(moved if dim == "scheme" else slice(size) for dim, size in sizes)] = values
         return wide
 
-    for start in range(0, old.seeds, layout.chunk_seeds):
+    def statuses(start: int, stop: int) -> np.ndarray:
+        status = widened(STATUS, start, stop)
+        whole = np.ones(status.shape, dtype=bool)
+        for marker in (variable for variable in layout.stored if variable.marker):
+            present = widened(marker, start, stop) != marker.fill
+            whole &= present.reshape(*status.shape, -1).all(axis=2)
+        status[status == Status.DONE] = Status.PENDING
+        status[whole] = Status.DONE
+        return status
+
+    for start in range(0, min(old.seeds, layout.seeds), layout.chunk_seeds):
         stop = start + layout.chunk_seeds
         if not any(store.has(STATUS, chunk) for chunk in old.chunks(start, stop)):
             continue
         for variable in (STATUS, *layout.stored):
-            values = widened(variable, store.slab(variable, start, stop))
-            if variable is STATUS and len(layout.schemes) > len(schemes):
-                values[values == Status.DONE] = Status.PENDING
+            values = statuses(start, stop) if variable is STATUS else widened(variable, start, stop)
             for chunk in layout.chunks(start, stop):
                 rows, copy = source[layout.points_of(chunk)], layout.blank(variable)
                 copy[rows >= 0] = values[rows[rows >= 0]]

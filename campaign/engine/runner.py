@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from campaign.engine.executor import Executor
+from campaign.engine.failures import Failure
 from campaign.engine.layout import Chunk, Status, StopReason
 from campaign.engine.shards import Shard, ShardResult
 from campaign.engine.writer import Writer
@@ -16,7 +17,7 @@ Wanted = Callable[[Chunk, np.ndarray], np.ndarray]
 """(chunk, its status) → which of its (points, seeds) to compute."""
 
 _SHARD_S, _LEAST_SHARD_S = 3.0, 0.2
-_HOPELESS_SEEDS = 8
+_SEEDS_ON_TRIAL, _HOPELESS_SHARE = 16, 2 / 3
 _FIRST_ROUND = 32
 
 
@@ -38,9 +39,10 @@ class Runner:
     ) -> None:
         self.store, self.executor, self.progress = store, executor, progress
         self.shard_size = shard_size
-        self.failed = 0
-        self._left, self._seconds, self._done = 0, 0.0, 0
-        self._proven = store.counts()[Status.DONE] > 0
+        self.done = self.failed = 0
+        self.first_failure: Failure | None = None
+        self._left, self._seconds = 0, 0.0
+        self._on_trial = not store.counts()[Status.DONE]
         self._failed_seeds: set[int] = set()
 
     def fill(self, *, retry: bool, precise: Callable[[int], np.ndarray] | None = None) -> None:
@@ -110,9 +112,9 @@ class Runner:
         """One seed until the cost is known, then seconds of work, and less towards the end."""
         if self.shard_size:
             return self.shard_size
-        if not self._done:
+        if not self.done or (self._on_trial and self._mostly_failing):
             return 1
-        cost = self._seconds / self._done
+        cost = self._seconds / (self.done + self.failed)
         seconds = min(max(self._left * cost / (2 * slots), _LEAST_SHARD_S), _SHARD_S)
         pieces = max(round(available * per_seed * cost / seconds), 1)
         return math.ceil(available / pieces)
@@ -121,16 +123,25 @@ class Runner:
         self.store.write(result)
         done, failed = int(result.done.sum()), int(result.failed.sum())
         self.progress.advance(done, failed)
-        self.failed += failed
-        if done:
-            self._proven = True
-            self._seconds, self._done = self._seconds + result.seconds, self._done + done + failed
-        elif not self._proven:
-            self._failed_seeds.update(*(failure.seeds for failure in result.failures))
-            if len(self._failed_seeds) >= _HOPELESS_SEEDS:
-                first = result.failures[0]
-                raise CampaignError(
-                    f"stopped early, since every realization of the first "
-                    f"{len(self._failed_seeds)} seeds failed: {first.cause}: {first.message}\n"
-                    f"{first.traceback}Once that is mended, `campaign rerun` goes on."
-                )
+        self.done, self.failed = self.done + done, self.failed + failed
+        self._seconds += result.seconds
+        for failure in result.failures:
+            self.first_failure = self.first_failure or failure
+            if self._on_trial:
+                self._judge(failure)
+
+    @property
+    def _mostly_failing(self) -> bool:
+        return self.failed >= _HOPELESS_SHARE * (self.done + self.failed)
+
+    def _judge(self, failure: Failure) -> None:
+        """Not all need fail for a run to be hopeless: some realizations never reach the fault."""
+        self._failed_seeds.update(failure.seeds)
+        self._on_trial = len(self._failed_seeds) < _SEEDS_ON_TRIAL
+        if not self._on_trial and self._mostly_failing:
+            tried = self.done + self.failed
+            raise CampaignError(
+                f"stopped early, since {self.failed:,} of the first {tried:,} realizations failed: "
+                f"{failure.cause}: {failure.message}\n{failure.traceback}"
+                "Once that is mended, `campaign rerun` goes on."
+            )

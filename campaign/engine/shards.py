@@ -12,8 +12,8 @@ from campaign.engine.failures import Failure, cause_of
 from campaign.engine.layout import STATUS, Chunk, Layout, Variable
 from campaign.engine.table import Record, Table
 
-Realize = Callable[[Mapping[str, Any], Sequence[int]], Sequence[Sequence[Record]]]
-"""(parameters, schemes by index) → the records of the common part, then of each scheme."""
+Realize = Callable[[Mapping[str, Any], Sequence[int]], Iterable[Sequence[Record]]]
+"""(parameters, schemes by index) → the records of the common part, then of each scheme in turn."""
 
 
 class Model(Protocol):
@@ -69,40 +69,55 @@ def compute(
     points, seeds = layout.points_of(shard.chunk).tolist(), layout.seeds_of(shard.chunk).tolist()
     rows = np.flatnonzero(shard.need.any(axis=(1, 2))).tolist()
     parameters = {row: layout.grid.parameters(points[row]) for row in rows}
-    done, failed = np.zeros((2, *layout.chunk_shape(STATUS)), dtype=bool)
+    failed = np.zeros(layout.chunk_shape(STATUS), dtype=bool)
+    written = np.zeros((*failed.shape, shard.need.shape[2]), dtype=bool)
+    written[:, shard.columns] = shard.need
+    done = written.any(axis=2)
     table, failures = Table(layout), dict[str, Failure]()
 
-    def fail(failure: Failure, row: int, column: int) -> None:
-        failed[row, column] = True
-        group = failures.setdefault(failure.cause, failure)
-        group.points.append(points[row])
-        group.seeds.append(seeds[column])
+    def fail(failure: Failure, row: int, column: int, parts: int | slice) -> None:
+        written[row, column, parts] = False
+        if not failed[row, column]:
+            failed[row, column] = True
+            group = failures.setdefault(failure.cause, failure)
+            group.points.append(points[row])
+            group.seeds.append(seeds[column])
+
+    def attempt(realize: Realize, row: int, column: int, schemes: Sequence[int]) -> None:
+        """A scheme that fails takes no other part with it: what is left would be biased."""
+        parts: list[Sequence[Record]] = []
+        try:
+            watch(column)
+            parts.extend(realize(parameters[row], schemes))
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # a panic in a Rust solver is no Exception
+            cause = cause_of(error)
+            trace = "" if cause in failures else "".join(traceback.format_exception(error))
+            lost = 1 + schemes[len(parts) - 1] if 0 < len(parts) <= len(schemes) else slice(None)
+            fail(Failure(cause, str(error), trace), row, column, lost)
+            if isinstance(lost, slice):
+                return
+            if rest := schemes[len(parts) :]:
+                attempt(realize, row, column, rest)
+            schemes = schemes[: len(parts) - 1]
+        table.add(row, column, schemes, parts)
 
     for column, needs in zip(shard.columns.tolist(), shard.need.swapaxes(0, 1), strict=True):
-        realize = None
+        realize = job.model.for_seed(seeds[column])
         for row, schemes in _schemes_by_row(needs):
             if column in fatal:
-                fail(fatal[column], row, column)
-                continue
-            try:
-                watch(column)
-                realize = realize or job.model.for_seed(seeds[column])
-                table.add(row, column, schemes, realize(parameters[row], schemes))
-                done[row, column] = True
-            except KeyboardInterrupt:
-                raise
-            except BaseException as error:  # a panic in a Rust solver is no Exception
-                cause = cause_of(error)
-                trace = "" if cause in failures else "".join(traceback.format_exception(error))
-                fail(Failure(cause, str(error), trace), row, column)
+                fail(fatal[column], row, column, slice(None))
+            else:
+                attempt(realize, row, column, schemes)
         watch(-1)
         table.flush()
 
-    written = np.zeros((*done.shape, shard.need.shape[2]), dtype=bool)
-    written[:, shard.columns] = shard.need & done[:, shard.columns, None]
-    encoded = table.encoded() if done.any() else {}
+    encoded = table.encoded() if written.any() else {}
     seconds = time.perf_counter() - started
-    return ShardResult(shard.chunk, encoded, written, done, failed, [*failures.values()], seconds)
+    return ShardResult(
+        shard.chunk, encoded, written, done & ~failed, failed, [*failures.values()], seconds
+    )
 
 
 def _schemes_by_row(needs: np.ndarray) -> Iterable[tuple[int, Sequence[int]]]:

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from campaign.engine.layout import STATUS, STOP_REASON, Chunk, Layout, Status, V
 from campaign.errors import CampaignError, InputError
 
 LOG_FOLDER = "campaign_log"
+_SMALL_BYTES = 2**25
 
 
 class DamagedChunkError(CampaignError):
@@ -34,7 +36,7 @@ class Store:
             if version == zarr_format.FORMAT_VERSION:
                 self.layout: Layout = zarr_format.read_layout(self.document)
                 return
-        except (OSError, ValueError, LookupError, TypeError) as error:
+        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError) as error:
             cause = "it has no zarr.json" if isinstance(error, OSError) else repr(error)
             raise InputError(
                 f"{self.path} is not a campaign store ({cause}), and was left untouched"
@@ -80,9 +82,30 @@ class Store:
             values[np.ix_(points[rows], seeds[columns] - start)] = part
         return values
 
+    @property
+    def is_small(self) -> bool:
+        """Whether reading all of it takes no time to speak of."""
+        layout = self.layout
+        return layout.grid.size * layout.seeds * layout.realization_bytes <= _SMALL_BYTES
+
     def statuses(self, stop: int | None = None) -> Iterator[tuple[Chunk, np.ndarray]]:
+        """A damaged chunk counts as pending, as a lost one does. `damage` reports both."""
         for chunk in self.layout.chunks(0, stop):
-            yield chunk, self.read(STATUS, chunk)
+            try:
+                status = self.read(STATUS, chunk)
+            except DamagedChunkError:
+                status = self.layout.blank(STATUS)
+            yield chunk, status
+
+    def seeds_begun(self) -> int:
+        """One more than the highest seed that holds a result or a failure."""
+        highest = -1
+        for chunk, status in self.statuses():
+            begun = np.isin(status, [Status.DONE, Status.FAILED])
+            with suppress(DamagedChunkError):
+                begun |= self.finished_parts(chunk).any(axis=2)
+            highest = self.layout.seeds_of(chunk)[begun.any(axis=0)].max(initial=highest)
+        return int(highest) + 1
 
     def counts(self) -> dict[Status, int]:
         total = np.zeros(len(Status), dtype=np.int64)
@@ -100,12 +123,16 @@ class Store:
                 finished[..., parts] = self.read(variable, chunk) != variable.fill
         return finished
 
-    def damage(self, *, thorough: bool) -> dict[Chunk, list[str]]:
-        """The lost or broken files of each chunk. Only a thorough search decodes the data."""
-        found = {chunk: self._damage(chunk, thorough) for chunk in self.layout.chunks()}
+    def damage(self, *, thorough: bool = False) -> dict[Chunk, list[str]]:
+        """Each chunk's lost or broken files. A large store's data is decoded only if `thorough`."""
+        ended = False  # when a run ends, every chunk has a status file
+        with suppress(DamagedChunkError):
+            ended = bool(self.stop_reasons().any())
+        thorough = thorough or self.is_small
+        found = {chunk: self._damage(chunk, thorough, ended) for chunk in self.layout.chunks()}
         return {chunk: files for chunk, files in found.items() if files}
 
-    def _damage(self, chunk: Chunk, thorough: bool) -> list[str]:
+    def _damage(self, chunk: Chunk, thorough: bool, ended: bool) -> list[str]:
         # In the reverse of the writer's order, so that a write under way looks like no damage.
         bad, claimed = [], False
         for variable in (STATUS, *reversed(self.layout.stored)):
@@ -122,11 +149,14 @@ class Store:
                     bad.append(file)
             except DamagedChunkError:
                 bad.append(file)
-        if claimed and not self.has(STATUS, chunk):
+        if (claimed or ended) and not self.has(STATUS, chunk):
             bad.append(self.file(STATUS, chunk))
         return bad
 
-    def damaged_labels(self) -> list[str]:
+    def damaged_files(self, damage: dict[Chunk, list[str]]) -> list[str]:
+        return self._damaged_labels() + [file for files in damage.values() for file in files]
+
+    def _damaged_labels(self) -> list[str]:
         """The lost or broken files among those that hold no realizations."""
         bad = []
         for key, data in zarr_format.coordinate_files(self.layout):

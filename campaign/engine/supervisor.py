@@ -46,6 +46,7 @@ class _Child:
             [sys.executable, "-P", "-m", "campaign.engine.child", str(self.notes.fileno())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the driver, and the group can be ended as one
             pass_fds=[self.notes.fileno()],
             env=os.environ | ONE_THREAD | {"NUMBA_NUM_THREADS": "1", "PYTHONPATH": path},
         )
@@ -61,8 +62,13 @@ class _Child:
             code = self.process.wait()
             raise _ChildDied(code, os.pread(self.notes.fileno(), 2**16, 0)) from None
 
+    def kill(self) -> None:
+        """With whatever a user's scheme has started."""
+        with suppress(OSError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+
     def close(self) -> None:
-        self.process.kill()
+        self.kill()
         with suppress(OSError), self.notes, self.process:
             pass
 
@@ -96,7 +102,7 @@ def dismiss(token: str) -> None:
         _dismissed.add(token)
         for child in _children.pop(token, []):
             if child.busy:
-                child.process.kill()  # its own thread clears up
+                child.kill()  # its own thread clears up
             else:
                 child.close()
 

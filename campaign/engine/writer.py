@@ -26,6 +26,8 @@ def is_vacant(path: Path) -> bool:
 
 
 def check_creatable(path: Path) -> None:
+    if path == Path.cwd():
+        raise InputError("out: name a folder for the store, and not the working folder itself")
     nearest = next(parent for parent in path.parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"out: cannot create {path}, since {nearest} is not a writable folder")

@@ -4,7 +4,7 @@ A stage is a function whose positional arguments are other stages' results and w
 arguments are parameters. The caller's `Stages` fills in the latter, and may reuse a result.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from campaign.isac import channels, detection, estimation, network, scoring, target
@@ -91,11 +91,10 @@ def _start_from(start: Start, reference: Design) -> Start:
 
 def transmit(
     run: Stages, scene: Scene, schemes: Iterable[Scheme], parameters: Mapping[str, Any]
-) -> list[Outcome]:
+) -> Iterator[Outcome]:
     """Stages 1, 3 and 4 for each scheme, following the detector's real decision."""
     declared = bool(scene.detection["detected" if parameters["target_present"] else "false_alarm"])
     posed, truth = train(run, scene, declared)
-    outcomes = []
     for scheme in schemes:
         if declared:
             problem, result = design(run, posed, scheme, parameters["dl_qos"], scene.streams)
@@ -103,5 +102,4 @@ def transmit(
             problem, result = posed, run(comm_only, posed, run(starting_point, posed))
         record = run(scoring.score, problem, result, truth)
         efficiency = run(scoring.spectral_efficiency, run(scoring.shannon_rates, record))
-        outcomes.append(Outcome(problem, result, (record, efficiency)))
-    return outcomes
+        yield Outcome(problem, result, (record, efficiency))

@@ -41,7 +41,7 @@ class Row(NamedTuple):
 
     def cells(self) -> tuple[str, ...]:
         samples = np.asarray(self.samples, dtype=float)
-        samples = samples.reshape(len(samples), -1)
+        samples = samples.reshape(len(samples), -1) if samples.size else np.full((1, 1), np.nan)
         median, low, high = intervals.quantiles(samples, [0.5, 0.05, 0.95])
         ours = median if self.kind == "median" else getattr(intervals, self.kind)(samples)
         has_spread = self.kind in ("median", "mean")

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from campaign.api import stores
+from campaign.api import opening
 from campaign.api.models import model_of
+from campaign.api.planning import plan
 from campaign.api.progress import Reporter
 from campaign.api.replaying import replay
-from campaign.api.running import execute, plan
+from campaign.api.running import execute
 from campaign.config.loading import Config, load
 from campaign.config.overrides import Setting
 from campaign.engine.store import Store
@@ -55,6 +56,8 @@ def configs(settings: Sequence[Setting]) -> tuple[Path, dict[str, Config]]:
     found = {}
     for name, axis in _OWN_AXES.items():
         theirs = [setting for setting in settings if setting.key.removeprefix("scenario.") != axis]
+        if name == "detection":
+            theirs.append(Setting("precision.sinr_db", None))
         config = load([Setting("experiment", name), *_DEFAULTS.get(name, ()), *theirs])
         found[name] = config = config._replace(out=folder / f"{name}.zarr")
         plan(config.study, None if is_vacant(config.out) else Store(config.out), config.out)
@@ -67,7 +70,7 @@ def compute(campaigns: dict[str, Config]) -> tuple[Results, int]:
     for config in campaigns.values():
         with Reporter() as reporter:
             failed += execute(config, reporter)
-    data = {name: stores.open(config.out) for name, config in campaigns.items()}
+    data = {name: opening.open(config.out) for name, config in campaigns.items()}
     single = data["single_point"] = data["single_point"].sel(scheme="sdr_ao")
     study, _, path = campaigns["single_point"]
     seeds = np.flatnonzero(single["design_status"] == Status.OK)[:_TRACED_SEEDS].tolist()
@@ -76,7 +79,8 @@ def compute(campaigns: dict[str, Config]) -> tuple[Results, int]:
     model, traces = model_of(study), []
     with one_thread():
         for seed in seeds:
-            design = model.for_seed(seed).realize(study.scenario, [0])[1][0].design
+            stages = model.for_seed(seed)
+            design = next(stages.transmit(stages.sense(study.scenario), [0])).design
             if design is not None:
                 traces.append(10 * np.log10([step.sensing_sinr for step in design.trace]))
     example = replay(path, seeds[0]).sel(scheme="sdr_ao")

@@ -84,3 +84,9 @@ def test_points_stop_apart_are_skipped_beyond_and_resume_when_tightened(tmp_path
     assert_same_bits(out, tmp_path / "tight")
     run(out, *SWEEP)
     np.testing.assert_array_equal(raw(out)["status"], 1)
+
+
+def test_a_point_with_no_sinr_yet_is_not_precise(out):
+    data = run(out, "schemes=sdr_ao", "grid.dl_target_db=70", "precision.sinr_db=1", "seeds=40")
+    assert (data["status"] == 1).all()
+    assert data["stop_reason"].item() == 2

@@ -146,3 +146,19 @@ def test_a_store_larger_than_the_memory_allowed_gives_the_same_summary(tmp_path,
 def test_misspelt_options(swept, options, said):
     with pytest.raises(campaign.InputError, match=said):
         campaign.summarize(campaign.open(swept), **options)
+
+
+def test_selecting_a_scheme_or_reading_through_dask_changes_no_statistic(swept):
+    data, names = campaign.open(swept), ["detected", "llr_h1", "ao_iterations", "sinr_dl_min_db"]
+    whole = campaign.summarize(data, metrics=names)
+    xr.testing.assert_equal(campaign.summarize(xr.open_zarr(swept), metrics=names), whole)
+    for drop in (False, True):
+        one = campaign.summarize(data.sel(scheme="sdr_ao", drop=drop), metrics=names)
+        xr.testing.assert_allclose(one, whole[list(one)].sel(scheme="sdr_ao", drop=drop))
+
+
+def test_pooling_gives_no_extra_weight_to_a_point_that_took_more_seeds():
+    data = synthetic(7, 2, 200)
+    data["detected"][0], data["detected"][1, :20], data["detected"][1, 20:] = 0, 1, np.nan
+    summary = campaign.summarize(data, metrics="pd", over="x")
+    assert (summary["pd"], summary["pd_n"]) == (0.5, 20)

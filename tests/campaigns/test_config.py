@@ -64,7 +64,11 @@ def test_spellings_of_one_campaign(spelling, canonical):
 def test_python_values_stand_for_overrides():
     import numpy as np
 
-    mapping = {"grid": {"rho": np.linspace(0.1, 0.3, 3)}, "grid.tau_s": range(5, 7), "seeds": 3}
+    mapping = {
+        "grid": {"rho": np.float32([0.1, 0.2, 0.3])},
+        "grid.tau_s": range(5, 7),
+        "seeds": 3,
+    }
     assert load(settings_from(mapping)).study == study(
         "grid.rho=0.1,0.2,0.3", "grid.tau_s=5,6", "seeds=3"
     )
@@ -199,3 +203,13 @@ def test_a_callers_own_hydra_survives(tmp_path):
         theirs = GlobalHydra.instance().hydra
         study()
         assert GlobalHydra.instance().hydra is theirs
+
+
+def test_a_file_keeps_its_axes_clears_the_grid_and_runs_on_another_cluster(tmp_path):
+    file = tmp_path / "study.yaml"
+    file.write_text("grid: {rho: [0.1, 0.2]}\nrho: 0.3\ncluster: {kind: slurm, queue: q}")
+    assert study(file=file).grid["rho"] == (0.1, 0.2)
+    assert load(settings_from(["cluster=serial"], file)).execution.cluster.kind == "serial"
+    assert load(settings_from(["cluster=slurm"], file)).execution.cluster.queue == "q"
+    file.write_text("grid: {}")
+    assert study(file=file).grid == study("grid={}").grid == {}

@@ -26,7 +26,7 @@ def test_an_exception_fails_one_realization_which_replays_and_reruns(tmp_path, o
     assert cli("run", *small(out, *asked)).status == 1
     data = campaign.open(out)
     np.testing.assert_array_equal(data["status"], [[1, 1, 1, 1, 1], [1, 2, 1, 2, 1]])
-    assert data["detected"].isnull().equals(data["status"] == 2)
+    assert (data["design_status"] == -1).equals((data["status"] == 2) & (data["scheme"] == "mine"))
 
     (failure,) = status_of(out)["failures"]
     assert (failure["count"], failure["seeds"]) == (2, [1, 3])
@@ -84,12 +84,12 @@ def test_a_panic_that_is_no_exception_fails_one_realization(out, monkeypatch):
 
 
 def test_when_everything_fails_the_run_stops_early_and_says_why(tmp_path, out):
-    scheme = own_scheme(tmp_path, "1 / 0")
-    finished = cli("run", *small(out, f"schemes={scheme}", "seeds=5000", ALWAYS_DETECTED))
+    scheme = own_scheme(tmp_path, "1 / 0")  # a missed target never reaches it
+    finished = cli("run", *small(out, f"schemes={scheme}", "seeds=5000"))
     assert finished.status == 1
     assert "stopped early" in finished.err
     assert "ZeroDivisionError" in finished.err
-    assert status_of(out)["pending"] > 4900
+    assert status_of(out)["pending"] > 2500
 
 
 def test_an_infeasible_design_is_a_result(out):
@@ -106,7 +106,7 @@ def test_seeds_that_crash_or_hang_their_process_fail_alone(tmp_path, out):
     if seed == 2 and not (HERE / "mended").exists():
         os.kill(os.getpid(), signal.SIGSEGV)
     if seed == 4 and not (HERE / "mended").exists():
-        time.sleep(1000)
+        os.wait() if os.fork() else time.sleep(1000)
     if seed == 6 and not (HERE / "killed once").exists():
         (HERE / "killed once").touch()
         os.kill(os.getpid(), signal.SIGKILL)
@@ -155,3 +155,19 @@ def test_an_edit_may_mend_a_scheme_but_not_change_its_results(tmp_path, out):
 def test_rerun_takes_no_parameters_and_no_foreign_seed(swept):
     assert "stored config" in cli("rerun", swept, "scenario.rho=0.1").err
     assert "0…39" in cli("rerun", swept, "--seed", 40).err
+
+
+def test_a_failing_scheme_biases_neither_the_detector_nor_the_other_schemes(tmp_path, out):
+    scheme = own_scheme(tmp_path, "1 / 0")
+    cli("run", *small(out, f"schemes=spc,{scheme},cps", "seeds=15"))
+    assert 0 < status_of(out)["failed"] < 15
+    run(tmp_path / "calm", "schemes=spc,cps", "seeds=15")
+    kept = raw(out).sel(scheme=["spc", "cps"]).drop_vars("status")
+    assert_same_bits(kept, raw(tmp_path / "calm").drop_vars("status"))
+
+    without = small(out, "schemes=spc,cps", "seeds=16")
+    assert "--drop-scheme mine" in cli("run", *without).err
+    assert cli("run", *without, "--drop-scheme", "cps").status == 2
+    assert cli("run", *without, "--drop-scheme", "mine").status == 0
+    run(tmp_path / "calm", "schemes=spc,cps", "seeds=16")
+    assert_same_bits(out, tmp_path / "calm")

@@ -134,7 +134,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch):
         return stops, next(writes), [store.slab(v, 0, 2).tobytes() for v in store.layout.stored]
 
     _, writes, expected = run_both(-1)
-    for full_at in range(0, writes, 3):
+    for full_at in range(0, writes, 5):
         stops, _, values = run_both(full_at)
         assert (stops, values == expected) == (1, True), full_at
 

@@ -162,6 +162,35 @@ def test_asking_for_less_loses_nothing(copy, swept):
     assert_same_bits(copy, swept)
 
 
+def test_seeds_that_were_never_begun_can_be_taken_back(copy, swept):
+    with writer.locked(copy) as store:
+        config = json.dumps(json.loads(store.attributes["config"]) | {"seeds": 10**6})
+        store.extend(store.layout.with_seeds(10**6), store.attributes | {"config": config})
+    run(copy, "seeds=5")
+    assert_same_bits(copy, swept)
+
+
+def test_a_dataset_from_before_an_extension_never_shows_other_values(out, monkeypatch):
+    loaded = run(out, "grid.tau_s=6,8", "schemes=[]")
+    monkeypatch.setattr("campaign.engine.store._SMALL_BYTES", 0)
+    lazy = campaign.open(out)
+    run(out, "grid.tau_s=6,8", "schemes=[]", "seeds=6")
+    assert lazy["llr_h0"].equals(loaded["llr_h0"])
+    for added in (5, 7):
+        grown = run(out, f"grid.tau_s={added}", "schemes=[]")
+        with pytest.raises(campaign.CampaignError, match="open it again"):
+            lazy["llr_h1"].load()
+    assert grown["llr_h1"].sel(tau_s=[6, 8], seed=range(4)).equals(loaded["llr_h1"])
+
+
+def test_a_chunk_lost_whole_is_found_and_a_rerun_by_seed_mends_all_of_it(copy, swept):
+    for file in copy.glob("*/c.0.0.0*"):
+        file.unlink()
+    assert cli("verify", copy).status == cli("status", copy, "--json").status == 1
+    assert cli("rerun", copy, "--seed", 3, "cluster=serial").status == 0
+    assert_same_bits(copy, swept)
+
+
 def test_a_former_constant_stays_on_its_new_axis(out):
     run(out, "scenario.tau_s=8", "schemes=[]")
     assert run(out, "grid.tau_s=20,5", "schemes=[]")["tau_s"].to_numpy().tolist() == [5, 8, 20]
@@ -296,6 +325,8 @@ def test_reading_someone_elses_store_runs_none_of_its_code(tmp_path, out):
     for command in (["status"], ["verify"], ["report"], ["export", "--out", tmp_path / "x.nc"]):
         assert cli(command[0], out, *command[1:]).status == 0
     assert cli("run", *small(out, "schemes=cps", "seeds=9")).status == 2
+    for options in (["--dry-run"], []):  # it is complete, so there is nothing to run
+        assert cli("run", *options, *small(out, "schemes=cps")).status == 0
     assert not (tmp_path / "ran").exists()
 
 

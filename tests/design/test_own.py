@@ -2,6 +2,7 @@
 
 import pickle
 import traceback
+from functools import partial
 
 import numpy as np
 import pytest
@@ -110,7 +111,7 @@ def test_an_unusable_signature_is_refused_before_any_work(function, message):
 
 def test_travels_without_its_file_and_keeps_its_lines_in_tracebacks(tmp_path):
     path = write(tmp_path, "def mine(problem):\n    return 1 / 0  # my mistake\n")
-    sent = pickle.dumps(OwnScheme(str(path), "mine", path.read_text()))
+    sent = pickle.dumps(OwnScheme(str(path), "mine", path.read_text("utf-8-sig")))
     path.unlink()
     with pytest.raises(ZeroDivisionError) as caught:
         run(pickle.loads(sent).load())
@@ -129,3 +130,9 @@ def test_travels_without_its_file_and_keeps_its_lines_in_tracebacks(tmp_path):
 def test_a_file_that_does_not_load(source, message):
     with pytest.raises(InputError, match=message):
         OwnScheme("mine.py", "mine", source).load()
+
+
+def test_a_bound_keyword_is_not_replaced_by_the_scenarios():
+    seen = []
+    run(as_scheme(partial(lambda problem, rho: seen.append(rho), rho=0.123)))
+    assert seen == [0.123]

@@ -14,7 +14,7 @@ SCHEMES = ("sdr_ao", "cps", "spc")
 
 def transmit(run, scene, stages=None, **decision):
     scene = scene._replace(detection=scene.detection | decision)
-    return realization.transmit(stages or run, scene, map(built_in, SCHEMES), run.parameters)
+    return [*realization.transmit(stages or run, scene, map(built_in, SCHEMES), run.parameters)]
 
 
 def in_another_world(run, scene):

@@ -4,6 +4,7 @@ import inspect
 import linecache
 import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -63,7 +64,8 @@ def as_scheme(function: Callable[..., Any]) -> Scheme:
                 f"schemes: {name} asks for {argument.name}, which is not a scenario parameter. "
                 + suggestion(argument.name, known)
             )
-    wanted = [argument.name for argument in arguments[1:] if argument.name in known]
+    unbound = known - set(function.keywords if isinstance(function, partial) else ())
+    wanted = [argument.name for argument in arguments[1:] if argument.name in unbound]
 
     def stage(problem: Problem, start: Start, streams: Streams, **parameters: Any) -> Design | None:
         if "rng" in wanted:

@@ -8,10 +8,12 @@ import os
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from benchmarks.processes import CAMPAIGN, Usage, measure
 from benchmarks.solvers import clarabel_solve_seconds
@@ -21,6 +23,7 @@ from campaign.api.progress import Reporter
 from campaign.api.running import execute
 from campaign.config.loading import load, settings_from
 from campaign.config.study import Study
+from campaign.engine.stages import StageCache
 from campaign.model import RadioModel
 from campaign.process import ONE_THREAD, collect_rarely
 
@@ -36,9 +39,9 @@ def campaign(folder: Path, *overrides: str) -> Usage:
 
 
 def stored_realization(folder: Path) -> Row:
-    """Every realization has a seed of its own, so no stage is shared."""
-    seeds, ours, theirs = 2048, [], []
-    for _ in range(3):
+    """Each realization has its own seed, so no stage is shared. Both sides are best of five."""
+    seeds, ours, theirs = 1024, [], []
+    for _ in range(5):
         asked = (
             f"experiment=single_point schemes=sdr_ao cluster=serial seeds={seeds} {fresh(folder)}"
         )
@@ -48,9 +51,28 @@ def stored_realization(folder: Path) -> Row:
         execute(config, Reporter(quiet=True))
         ours.append((time.perf_counter() - started) / seeds)
         theirs.append(clarabel_solve_seconds(range(15)))
-    one, rival = median(ours), median(theirs)
+    one, rival = min(ours), min(theirs)
     against = f"one Clarabel solve: {duration(rival)}"
     return "One stored `sdr_ao` realization", duration(one), against, f"{rival / one:.1f}×", "10×"
+
+
+def stage_profile(seeds: int = 2000) -> Iterator[tuple[str, str]]:
+    """Where such a realization's time goes."""
+    study = load(settings_from("experiment=single_point schemes=sdr_ao")).study
+    model, spent = model_of(study), defaultdict[str, float](float)
+
+    class Timed(StageCache):
+        def __call__(self, stage: Any, /, *inputs: Any) -> Any:
+            started = time.perf_counter()
+            result = super().__call__(stage, *inputs)
+            spent[stage.__module__.rpartition(".")[2]] += time.perf_counter() - started
+            return result
+
+    for stages in map(model.for_seed, range(seeds)):
+        stages.run = Timed()
+        list(stages(study.scenario, [0]))
+    for module, seconds in sorted(spent.items(), key=lambda item: -item[1]):
+        yield module, f"{seconds / sum(spent.values()):.0%}"
 
 
 @cache
@@ -128,6 +150,7 @@ def main() -> None:
         folder = Path(name)
         rows = [stored_realization(folder), *full_experiment(folder), more_antennas(folder)]
         print_table([*rows, *start_up(folder)])
+    print_table(stage_profile(), ("Stages of a realization, by module", "Share"))
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ from campaign.engine.runner import Runner
 from campaign.engine.shards import Job
 from campaign.process import collect_rarely, one_thread
 
-RECORDED_SEEDS = 16  # a whole chunk, so that no chunk repeats itself
+RECORDED_SEEDS = 32  # a whole chunk, so that no chunk repeats itself
 
 
 @dataclass(frozen=True)

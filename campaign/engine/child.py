@@ -5,6 +5,7 @@ Its argument is an open file, where it keeps the column that it is on and any la
 """
 
 import faulthandler
+import gc
 import os
 import pickle
 import select
@@ -55,9 +56,11 @@ def main() -> None:
         return
     with one_thread():
         answer(None)
+        gc.freeze()
         while select.select([requests], [], [], _IDLE_LIMIT_S)[0] and requests.peek(1):
             shard, fatal = pickle.load(requests)
             answer(compute(job, shard, watch, fatal))
+            gc.collect()  # a cycle in a user's scheme may hold large arrays
 
 
 def _die_with_parent(parent: int) -> None:

@@ -17,8 +17,8 @@ import numpy as np
 
 from campaign.engine.grid import Grid
 
-_CHUNK_REALIZATIONS = 8192
-_CHUNK_BYTES = 2**24
+_CHUNK_REALIZATIONS = 2**14  # a few seconds of work on a grid whose points share their stages
+_CHUNK_BYTES = 2**25
 _CHUNK_SEEDS = 1024
 
 

@@ -83,9 +83,10 @@ def compute(
             group.points.append(points[row])
             group.seeds.append(seeds[column])
 
-    def attempt(realize: Realize, row: int, column: int, schemes: Sequence[int]) -> None:
-        """A scheme that fails takes no other part with it: what is left would be biased."""
+    def attempt(realize: Realize, row: int, column: int, schemes: Sequence[int]) -> Sequence[int]:
+        """Returns the schemes after one that failed. Losing them too would bias what is left."""
         parts: list[Sequence[Record]] = []
+        rest: Sequence[int] = ()
         try:
             watch(column)
             parts.extend(realize(parameters[row], schemes))
@@ -97,19 +98,19 @@ def compute(
             lost = 1 + schemes[len(parts) - 1] if 0 < len(parts) <= len(schemes) else slice(None)
             fail(Failure(cause, str(error), trace), row, column, lost)
             if isinstance(lost, slice):
-                return
-            if rest := schemes[len(parts) :]:
-                attempt(realize, row, column, rest)
-            schemes = schemes[: len(parts) - 1]
+                return rest
+            schemes, rest = schemes[: len(parts) - 1], schemes[len(parts) :]
         table.add(row, column, schemes, parts)
+        return rest
 
     for column, needs in zip(shard.columns.tolist(), shard.need.swapaxes(0, 1), strict=True):
         realize = job.model.for_seed(seeds[column])
         for row, schemes in _schemes_by_row(needs):
             if column in fatal:
                 fail(fatal[column], row, column, slice(None))
-            else:
-                attempt(realize, row, column, schemes)
+                continue
+            while schemes := attempt(realize, row, column, schemes):
+                pass
         watch(-1)
         table.flush()
 

@@ -3,14 +3,15 @@
 python -m benchmarks.campaigns
 """
 
-import multiprocessing
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -22,9 +23,7 @@ from campaign.api.models import model_of
 from campaign.api.progress import Reporter
 from campaign.api.running import execute
 from campaign.config.loading import load, settings_from
-from campaign.config.study import Study
 from campaign.engine.stages import StageCache
-from campaign.model import RadioModel
 from campaign.process import ONE_THREAD, collect_rarely
 
 MINUTE_S = 60
@@ -75,42 +74,30 @@ def stage_profile(seeds: int = 2000) -> Iterator[tuple[str, str]]:
         yield module, f"{seconds / sum(spent.values()):.0%}"
 
 
-@cache
-def _full() -> tuple[Study, RadioModel]:
-    study = load(settings_from("experiment=full")).study
-    model = model_of(study)
-    model.prepare()
-    return study, model
-
-
-def bare_seed(seed: int) -> None:
-    study, model = _full()
-    realize = model.for_seed(seed)
-    for parameters in study.points:
-        list(realize(parameters, range(len(study.schemes))))
-
-
-def bare_pool_seconds(seeds: int) -> float:
-    started = time.perf_counter()
-    with multiprocessing.get_context("spawn").Pool(2, collect_rarely) as pool:
-        pool.map(bare_seed, range(seeds), chunksize=4)
-    return time.perf_counter() - started
-
-
 def full_experiment(folder: Path) -> Iterator[Row]:
     small, large = (campaign(folder, "experiment=full", f"seeds={n}") for n in (300, 3000))
     yield "`full`, 300 seeds, 2 workers", duration(small.seconds), "", "", "under 60 s"
     yield growth("The same at ten times the seeds", large, small)
 
-    seeds = round(3000 * MINUTE_S / large.seconds)
-    ours, bare = campaign(folder, "experiment=full", f"seeds={seeds}"), bare_pool_seconds(seeds)
-    yield (
-        f"`full`, {seeds} seeds, from command to summary",
-        duration(ours.seconds),
-        f"a bare 2-process pool: {duration(bare)}",
-        f"{bare / ours.seconds:.0%}",
-        "90%",
-    )
+    yield against_a_bare_pool(folder, round(3000 * MINUTE_S / large.seconds))
+
+
+def against_a_bare_pool(folder: Path, seeds: int) -> Row:
+    """Throughput is the share of the cores that is kept busy, over the CPU time that is needed.
+
+    A shared machine's speed drifts from minute to minute, so the CPU times come from running both
+    at once. How busy each keeps the cores does not depend on speed, and comes from running alone.
+    """
+    works = [
+        partial(campaign, folder, "experiment=full", f"seeds={seeds}"),
+        partial(measure, sys.executable, "-m", "benchmarks.bare_pool", seeds),
+    ]
+    busy = [alone.cpu_seconds / alone.seconds / 2 for alone in (work() for work in works)]
+    with ThreadPoolExecutor() as threads:
+        cpu = [usage.cpu_seconds for usage in threads.map(lambda work: work(), works)]
+    ours, bare = (f"{c:.0f} s of CPU, cores {b:.0%} busy" for c, b in zip(cpu, busy, strict=True))
+    work = f"`full`, {seeds} seeds, from command to summary"
+    return work, ours, f"a bare pool: {bare}", f"{busy[0] / cpu[0] * cpu[1] / busy[1]:.0%}", "90%"
 
 
 def more_antennas(folder: Path) -> Row:

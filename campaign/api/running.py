@@ -136,7 +136,7 @@ def _lazy_executor(
     @cache
     def executor() -> Executor:
         place = executor_for(job, execution.cluster, execution.workers, reporter.say, client)
-        with reporter.if_slow("Still starting. A machine's first run compiles for about 20 s."):
+        with reporter.if_slow("Still starting. A machine's first run compiles for up to 30 s."):
             return stack.enter_context(place)
 
     return executor

@@ -16,7 +16,7 @@ from campaign.errors import CampaignError
 Wanted = Callable[[Chunk, np.ndarray], np.ndarray]
 """(chunk, its status) → which of its (points, seeds) to compute."""
 
-_SHARD_S, _LEAST_SHARD_S = 3.0, 0.2
+_SHARD_S, _LEAST_SHARD_S = 3.0, 0.5
 _SEEDS_ON_TRIAL, _HOPELESS_SHARE = 16, 2 / 3
 _FIRST_ROUND = 32
 

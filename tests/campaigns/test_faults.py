@@ -70,7 +70,7 @@ def test_a_killed_run_resumes_to_the_same_bits(tmp_path, out, undisturbed, numbe
     kept = raw(out).drop_vars(["status", "stop_reason"])
     if fault.startswith("mid"):
         # An extension makes about 130 changes to files, and every shard after it 24.
-        fatal = chance.randrange(130) if fault == "mid-extension" else chance.randrange(140, 480)
+        fatal = chance.randrange(130) if fault == "mid-extension" else chance.randrange(140, 420)
         driver = [sys.executable, Path(__file__).with_name("dying_driver.py"), fatal]
         with started(*driver, "run", *small(out, *EXTENDED)) as process:
             assert process.wait(120) == -signal.SIGKILL

@@ -20,7 +20,6 @@ from tests.support import (
     ROOT,
     assert_same_bits,
     cli,
-    done_count,
     own_scheme,
     raw,
     run,
@@ -68,7 +67,7 @@ campaign.replay({str(tmp_path / "serial")!r}, 0)
     unlimited = {name: value for name, value in os.environ.items() if "THREADS" not in name}
     command = [sys.executable, "-W", "error::UserWarning", tmp_path / "script.py"]
     with started(*command, log=tmp_path / "log", env=unlimited) as process:
-        wait_for(lambda: done_count(tmp_path / "out"), "the first shard")
+        wait_for(lambda: "Dashboard" in (tmp_path / "log").read_text(), "the cluster")
         listening = [
             c for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"
         ]

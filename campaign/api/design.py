@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from campaign.api import channel_files
 from campaign.api.channel_problems import CHANNEL_KEYS, DESIGN_PARAMETERS, as_problem
 from campaign.api.datasets import design_details, from_records
-from campaign.config.loading import read_schemes, store_path
+from campaign.config.loading import read_schemes
 from campaign.config.overrides import Setting
 from campaign.config.study import Solver, explain
 from campaign.engine.stages import StageCache
@@ -26,6 +26,7 @@ from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
 from campaign.isac.solvers.program import SolverError
 from campaign.outputs import VARIABLES
+from campaign.paths import absolute_path
 from campaign.process import one_thread
 
 _KEYS = (*CHANNEL_KEYS, *DESIGN_PARAMETERS)
@@ -84,7 +85,7 @@ def solve(
 
 def _entries(channels: str | Path | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(channels, str | Path):
-        channels = channel_files.read(store_path(channels), _KEYS)
+        channels = channel_files.read(absolute_path(channels), _KEYS)
     elif not isinstance(channels, Mapping):
         raise InputError(f"channels: expected a file or a mapping, got {type(channels).__name__}")
     absent = [key for key in _KEYS if key not in channels]

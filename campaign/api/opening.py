@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 from zarr.storage import LocalStore
 
-from campaign.config.loading import store_path
 from campaign.engine.store import DamagedChunkError, Store
 from campaign.errors import CampaignError
+from campaign.paths import absolute_path
 
 _LARGEST_SNAPSHOT = 10**8
 
@@ -20,7 +20,7 @@ def open(store: str | Path) -> xr.Dataset:
     `status` is read first, so whatever it shows as `done` is whole, during a run too. Lost chunks
     read as NaN or `pending`, and give a warning.
     """
-    checked = Store(store_path(store))
+    checked = Store(absolute_path(store))
     if damaged := checked.damaged_files(checked.damage()):
         warnings.warn(
             f"{len(damaged):,} files of the store are lost or damaged, such as {damaged[0]}. "

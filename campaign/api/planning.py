@@ -51,9 +51,9 @@ def is_stored(store: Store, study: Study) -> bool:
 def is_complete(store: Store, study: Study) -> bool:
     return (
         is_stored(store, study)
+        and not store.counts()[Status.PENDING]  # first, so that a resume seeks damage only once
         and not store.damaged_files(store.damage())
         and bool(store.stop_reasons().all())
-        and not store.counts()[Status.PENDING]
     )
 
 

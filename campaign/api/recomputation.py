@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from campaign.api import provenance
-from campaign.engine import zarr_format
 from campaign.engine.executor import SerialExecutor
 from campaign.engine.layout import Chunk
 from campaign.engine.shards import Job, Shard
@@ -60,8 +59,7 @@ def recompute(
         result = executor.next_result()
         differing = [f"it now fails ({f.cause}: {f.message})" for f in result.failures]
         for variable in layout.stored if result.encoded else ():
-            shape, mask = layout.chunk_shape(variable), result.mask_of(variable)
-            new = zarr_format.decode(result.encoded[variable.name], variable.dtype, shape)[mask]
+            mask, new = result.unpacked(layout, variable)
             if not _agree(variable.name, store.read(variable, chunk)[mask], new, exact):
                 differing.append(variable.name)
         count += len(rows)

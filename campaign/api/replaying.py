@@ -15,7 +15,6 @@ from campaign.api.channel_problems import DESIGN_PARAMETERS, as_channels
 from campaign.api.datasets import design_details, from_records, labelled
 from campaign.api.models import model_of, with_present_files
 from campaign.api.planning import check_seed
-from campaign.config.loading import store_path
 from campaign.config.overrides import plain, spelled
 from campaign.config.study import Study, checked
 from campaign.engine import zarr_format
@@ -26,6 +25,7 @@ from campaign.errors import InputError, suggestion
 from campaign.isac import realization
 from campaign.isac.channels import noise_power_w
 from campaign.isac.scenario import describe
+from campaign.paths import absolute_path
 from campaign.process import one_thread
 
 
@@ -37,7 +37,7 @@ def replay(
     `point` gives a value for each axis that has several. An exception in the model is raised as
     it is. `save_channels` names a .npz or .mat file for `solve`, written before any design runs.
     """
-    opened = Store(store_path(store))
+    opened = Store(absolute_path(store))
     provenance.check_revision(opened)
     check_seed(opened, plain(seed))
     seed = int(seed)
@@ -53,12 +53,12 @@ def replay(
     with one_thread():
         stages = model.for_seed(seed)
         scene = stages.sense(parameters)
-        declared = scene.detection["detected" if parameters["target_present"] else "false_alarm"]
-        problem, _ = realization.train(stages.run, scene, bool(declared))
+        declared = scene.declared(parameters["target_present"])
+        problem, _ = realization.train(stages.run, scene, declared)
         channels = as_channels(problem, noise_power_w(parameters["noise_dbm"]))
         if save_channels is not None:
             settings = {name: parameters[name] for name in DESIGN_PARAMETERS}
-            channel_files.write(store_path(save_channels), channels | settings)
+            channel_files.write(absolute_path(save_channels), channels | settings)
         outcomes = list(stages.transmit(scene, range(len(study.schemes))))
 
     common = [STATUS, *(v for v in layout.variables if not v.per_scheme)]

@@ -12,6 +12,7 @@ import typer
 
 import campaign
 from campaign.errors import CampaignError, InputError
+from campaign.paths import absolute_path
 from campaign.process import ONE_THREAD, collect_rarely
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -33,7 +34,7 @@ def _words(name: str, meaning: str) -> Any:
 
 
 def _absolute(path: Path | None) -> Path | None:
-    return path and Path(os.path.expanduser(path)).resolve()  # noqa: PTH111 (it never raises)
+    return path and absolute_path(path)
 
 
 Store = Annotated[Path, typer.Argument(metavar="STORE", help="A Zarr store.", callback=_absolute)]

@@ -14,6 +14,7 @@ from campaign.engine.cluster_settings import Cluster
 from campaign.errors import InputError, suggestion
 from campaign.isac.design.schemes import BUILT_IN
 from campaign.isac.scenario import Integer, Number
+from campaign.paths import absolute_path
 
 Checked = TypeVar("Checked")
 
@@ -85,7 +86,7 @@ def load(settings: Sequence[Setting]) -> Config:
     )
     study = validate(lambda: Study(**tree))
     study.check_points()
-    return Config(study, execution, store_path(out))
+    return Config(study, execution, absolute_path(out))
 
 
 def load_execution(settings: Sequence[Setting]) -> Execution:
@@ -94,13 +95,6 @@ def load_execution(settings: Sequence[Setting]) -> Execution:
             allowed = ", ".join(Execution.model_fields)
             raise setting.error(f"the stored config is used here; only {allowed} can be set")
     return load(settings).execution
-
-
-def store_path(text: str | Path) -> Path:
-    try:
-        return Path(text).expanduser().resolve()
-    except RuntimeError:  # ~name, and no such user
-        return Path(text).resolve()
 
 
 def read_schemes(setting: Setting) -> tuple[list[str], Mapping[str, SchemeFile]]:
@@ -120,7 +114,7 @@ def read_schemes(setting: Setting) -> tuple[list[str], Mapping[str, SchemeFile]]
 
 
 def read_scheme_file(path: str) -> SchemeFile:
-    file = store_path(path)
+    file = absolute_path(path)
     try:
         return SchemeFile(path=str(file), source=file.read_text(encoding="utf-8-sig"))
     except (OSError, UnicodeError) as error:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from campaign.engine import zarr_format
 from campaign.engine.failures import Failure, cause_of
 from campaign.engine.layout import STATUS, Chunk, Layout, Variable
 from campaign.engine.table import Record, Table
@@ -51,8 +52,11 @@ class ShardResult(NamedTuple):
     failures: list[Failure]
     seconds: float
 
-    def mask_of(self, variable: Variable) -> np.ndarray:
-        return self.written[..., 1:] if variable.per_scheme else self.written[..., 0]
+    def unpacked(self, layout: Layout, variable: Variable) -> tuple[np.ndarray, np.ndarray]:
+        """The mask of a variable's cells that were computed, and their values."""
+        mask = self.written[..., 1:] if variable.per_scheme else self.written[..., 0]
+        data, shape = self.encoded[variable.name], layout.chunk_shape(variable)
+        return mask, zarr_format.decode(data, variable.dtype, shape)[mask]
 
 
 def compute(

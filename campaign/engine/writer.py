@@ -79,13 +79,12 @@ class Writer(Store):
             self.put(STATUS, chunk, status)
         failures.log(self, result.failures)
         for variable in layout.stored if result.encoded else ():
-            data = result.encoded[variable.name]
             if fresh:
-                replace_file(self.file(variable, chunk), data)
+                replace_file(self.file(variable, chunk), result.encoded[variable.name])
             else:
-                new = zarr_format.decode(data, variable.dtype, layout.chunk_shape(variable))
-                merged, mask = self.read(variable, chunk), result.mask_of(variable)
-                merged[mask] = new[mask]
+                mask, new = result.unpacked(layout, variable)
+                merged = self.read(variable, chunk)
+                merged[mask] = new
                 self.put(variable, chunk, merged)
         status[result.failed & (status != Status.DONE)] = Status.FAILED
         status[result.done] = Status.DONE

@@ -34,6 +34,10 @@ class Scene(NamedTuple):
     statistic: detection.Statistic
     detection: dict[str, float]
 
+    def declared(self, target_present: bool) -> bool:
+        """The decision that stages 3 and 4 follow."""
+        return bool(self.detection["detected" if target_present else "false_alarm"])
+
 
 class Outcome(NamedTuple):
     problem: Problem
@@ -93,7 +97,7 @@ def transmit(
     run: Stages, scene: Scene, schemes: Iterable[Scheme], parameters: Mapping[str, Any]
 ) -> Iterator[Outcome]:
     """Stages 1, 3 and 4 for each scheme, following the detector's real decision."""
-    declared = bool(scene.detection["detected" if parameters["target_present"] else "false_alarm"])
+    declared = scene.declared(parameters["target_present"])
     posed, truth = train(run, scene, declared)
     for scheme in schemes:
         if declared:

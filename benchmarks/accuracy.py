@@ -11,15 +11,15 @@ import sys
 from collections import Counter
 
 from benchmarks.tables import print_table
-from campaign.isac.arrays import to_db
-from campaign.isac.design.result import Design, Status
-from campaign.isac.problem import Problem
-from campaign.isac.scoring import score
+from campaign.isac.algebra.arrays import to_db
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.result import Design, Status
+from campaign.isac.data.scoring import score
 from campaign.isac.solvers import cone
 from campaign.isac.solvers.program import Program, Solution, SolverError
 from campaign.process import one_thread
-from tests.design.support import design, is_proved, native_solves, random_scenario
-from tests.radio_support import pose
+from tests.isac.design.support import design, is_proved, native_solves, random_scenario
+from tests.isac.support import pose
 
 SCHEMES = ("sdr_ao", "spc", "sdr_ao", "comm_only")
 CLARABEL_EVERY = 25

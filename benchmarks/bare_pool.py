@@ -4,7 +4,7 @@ import multiprocessing
 import sys
 from functools import cache
 
-from campaign.api.models import model_of
+from campaign.commands.steps.models import model_of
 from campaign.config.loading import load, settings_from
 from campaign.config.study import Study
 from campaign.model import RadioModel

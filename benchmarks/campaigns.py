@@ -19,9 +19,9 @@ from typing import Any
 from benchmarks.processes import CAMPAIGN, Usage, measure
 from benchmarks.solvers import clarabel_solve_seconds
 from benchmarks.tables import Row, duration, print_table
-from campaign.api.models import model_of
-from campaign.api.progress import Reporter
-from campaign.api.running import execute
+from campaign.commands.run import execute
+from campaign.commands.steps.models import model_of
+from campaign.commands.steps.progress import Reporter
 from campaign.config.loading import load, settings_from
 from campaign.engine.stages import StageCache
 from campaign.process import ONE_THREAD, collect_rarely

@@ -20,13 +20,13 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.tables import print_table
-from campaign.api.models import model_of
-from campaign.api.progress import Reporter
+from campaign.commands.steps.models import model_of
+from campaign.commands.steps.progress import Reporter
 from campaign.config.loading import load, settings_from
-from campaign.engine import writer
-from campaign.engine.clusters import executor_for
+from campaign.engine.clusters.starting import executor_for
 from campaign.engine.runner import Runner
 from campaign.engine.shards import Job
+from campaign.engine.store import writer
 from campaign.process import collect_rarely, one_thread
 
 RECORDED_SEEDS = 32  # a whole chunk, so that no chunk repeats itself

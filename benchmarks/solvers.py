@@ -18,15 +18,15 @@ from typing import Any
 
 from benchmarks.tables import Row, duration, print_table
 from campaign.engine.streams import Streams
-from campaign.isac.arrays import to_db
+from campaign.isac.algebra.arrays import to_db
+from campaign.isac.data.receivers import starting_point
+from campaign.isac.data.scoring import score
 from campaign.isac.design.schemes import built_in
-from campaign.isac.receivers import starting_point
-from campaign.isac.scoring import score
 from campaign.isac.solvers import cone, native
 from campaign.isac.solvers.program import Program
 from campaign.process import one_thread
-from tests.design.support import first_program
-from tests.radio_support import pose, stages
+from tests.isac.design.support import first_program
+from tests.isac.support import pose, stages
 
 LARGE = {"n_dl_aps": 16, "n_ul_aps": 16, "antennas_per_ap": 8, "n_dl_ues": 8, "n_ul_ues": 8}
 RIVALS = {

@@ -12,19 +12,19 @@ from campaign.errors import CampaignError, InputError
 if TYPE_CHECKING:
     from campaign.analysis import plots
     from campaign.analysis.summary import summarize
-    from campaign.api.design import solve
-    from campaign.api.opening import open
-    from campaign.api.replaying import replay
-    from campaign.api.running import run
+    from campaign.commands.open import open
+    from campaign.commands.replay import replay
+    from campaign.commands.run import run
+    from campaign.commands.solve import solve
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["CampaignError", "InputError", "open", "plots", "replay", "run", "solve", "summarize"]
 
 _HOMES = {
-    "open": "api.opening",
-    "replay": "api.replaying",
-    "run": "api.running",
-    "solve": "api.design",
+    "open": "commands.open",
+    "replay": "commands.replay",
+    "run": "commands.run",
+    "solve": "commands.solve",
     "summarize": "analysis.summary",
 }
 

@@ -10,11 +10,13 @@ from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
 from campaign.engine.table import Record
 from campaign.errors import InputError
-from campaign.isac import compiled, llr_law, realization
+from campaign.isac import realization
+from campaign.isac.algebra import compiled
 from campaign.isac.design.own import OwnScheme
 from campaign.isac.design.schemes import Scheme, built_in
-from campaign.isac.network import LayoutError
+from campaign.isac.sensing import llr_law
 from campaign.isac.solvers import dispatch, native
+from campaign.isac.world.network import LayoutError
 
 MODEL_REVISION = 1
 """Raise it with any change that alters a stored number. Stores of two revisions never mix."""

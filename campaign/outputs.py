@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from campaign.engine.layout import Variable, enum_meanings, flags
-from campaign.isac.design.result import SOLVERS, Status
+from campaign.engine.store.layout import Variable, enum_meanings, flags
+from campaign.isac.data.result import SOLVERS, Status
 
 ITEM_COUNTS = {"dl_ue": "n_dl_ues", "ul_ue": "n_ul_ues", "dl_ap": "n_dl_aps", "ul_ap": "n_ul_aps"}
 """Each last dimension, and the parameter that gives its size."""

@@ -21,7 +21,7 @@ import xarray as xr
 
 import campaign
 from campaign.cli import main
-from tests.radio_support import SMALL
+from tests.isac.support import SMALL
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "campaign"]
@@ -94,8 +94,8 @@ def wait_for(condition, what, seconds=120):
 
 
 def done_count(path):
-    from campaign.engine.layout import Status
-    from campaign.engine.store import Store
+    from campaign.engine.store.layout import Status
+    from campaign.engine.store.reader import Store
 
     return Store(path).counts()[Status.DONE] if (path / "zarr.json").exists() else 0
 

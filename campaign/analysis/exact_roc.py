@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from campaign.config.study import Study
-from campaign.engine import zarr_format
 from campaign.engine.grid import Grid
+from campaign.engine.store import zarr_format
 from campaign.errors import InputError
 from campaign.model import MODEL_REVISION, RadioModel
 from campaign.process import one_thread

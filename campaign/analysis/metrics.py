@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from campaign.engine.layout import Status
+from campaign.engine.store.layout import Status
 from campaign.errors import InputError, suggestion
-from campaign.isac.design.result import SOLVERS
-from campaign.isac.design.result import Status as Design
+from campaign.isac.data.result import SOLVERS
+from campaign.isac.data.result import Status as Design
 from campaign.outputs import VARIABLES
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from campaign.analysis import intervals
 from campaign.config.study import Precision
-from campaign.engine.store import Store
+from campaign.engine.store.reader import Store
 
 _LEAST_VALUES = 16  # a variance from fewer is too often small by luck
 

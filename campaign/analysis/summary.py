@@ -10,7 +10,7 @@ import xarray as xr
 from campaign.analysis import intervals
 from campaign.analysis.metrics import METRICS, Metric, metric_named, values_of
 from campaign.analysis.samples import Samples, gather
-from campaign.engine.layout import Status
+from campaign.engine.store.layout import Status
 from campaign.errors import InputError, suggestion
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95}

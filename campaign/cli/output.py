@@ -12,8 +12,8 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
-    from campaign.api.estimate import Estimate
-    from campaign.api.verification import Verdict
+    from campaign.commands.dry_run import Estimate
+    from campaign.commands.verify import Verdict
     from campaign.config.loading import Config
 
 _MOST_ROWS = 40
@@ -41,9 +41,9 @@ def show_summary(store: Path) -> None:
 def show_estimate(estimate: "Estimate", config: "Config") -> None:
     from rich.filesize import decimal
 
-    from campaign.api.running import describe
+    from campaign.commands.run import describe
     from campaign.config.overrides import spelled
-    from campaign.engine.cluster_settings import Batch
+    from campaign.engine.clusters.settings import Batch
 
     study, seconds = estimate.study, estimate.core_seconds
     print(f"Grid: {describe(study)}")
@@ -59,7 +59,7 @@ def show_estimate(estimate: "Estimate", config: "Config") -> None:
         f"{timedelta(seconds=round(seconds / estimate.workers))} on {estimate.workers}"
     )
     if isinstance(config.execution.cluster, Batch):
-        from campaign.engine.batch import job_script
+        from campaign.engine.clusters.batch import job_script
 
         print(f"\nEach worker's job script:\n{job_script(config.execution.cluster)}")
 

@@ -10,7 +10,7 @@ from campaign.config.composition import compose_tree
 from campaign.config.overrides import MAX_POINTS, Overrides, Setting, parse_overrides
 from campaign.config.study import SchemeFile, Section, Study, as_axis, checked, explain
 from campaign.config.yaml_file import read_settings
-from campaign.engine.cluster_settings import Cluster
+from campaign.engine.clusters.settings import Cluster
 from campaign.errors import InputError, suggestion
 from campaign.isac.design.schemes import BUILT_IN
 from campaign.isac.scenario import Integer, Number

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 
 from campaign.config.overrides import MAX_POINTS
 from campaign.engine.grid import Grid, frozen
-from campaign.engine.layout import Layout
+from campaign.engine.store.layout import Layout
 from campaign.errors import InputError
 from campaign.isac.scenario import Integer, Number, Scenario, Word, describe
 from campaign.outputs import ITEM_COUNTS, VARIABLES

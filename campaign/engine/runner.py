@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from campaign.engine.executor import Executor
-from campaign.engine.failures import Failure
-from campaign.engine.layout import Chunk, Status, StopReason
+from campaign.engine.clusters.executor import Executor
 from campaign.engine.shards import Shard, ShardResult
-from campaign.engine.writer import Writer
+from campaign.engine.store.failures import Failure
+from campaign.engine.store.layout import Chunk, Status, StopReason
+from campaign.engine.store.writer import Writer
 from campaign.errors import CampaignError
 
 Wanted = Callable[[Chunk, np.ndarray], np.ndarray]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from campaign.engine import zarr_format
-from campaign.engine.failures import Failure, cause_of
-from campaign.engine.layout import STATUS, Chunk, Layout, Variable
+from campaign.engine.store import zarr_format
+from campaign.engine.store.failures import Failure, cause_of
+from campaign.engine.store.layout import STATUS, Chunk, Layout, Variable
 from campaign.engine.table import Record, Table
 
 Realize = Callable[[Mapping[str, Any], Sequence[int]], Iterable[Sequence[Record]]]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from campaign.engine import zarr_format
-from campaign.engine.layout import Layout
+from campaign.engine.store import zarr_format
+from campaign.engine.store.layout import Layout
 
 Record = Mapping[str, Any]
 """Values by variable name. An array shorter than its dimension is padded with the fill value."""

@@ -7,14 +7,17 @@ arguments are parameters. The caller's `Stages` fills in the latter, and may reu
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from campaign.isac import channels, detection, estimation, network, scoring, target
-from campaign.isac.arrays import Streams
+from campaign.isac.algebra.arrays import Streams
+from campaign.isac.data import scoring
+from campaign.isac.data.problem import Problem, pose_problem
+from campaign.isac.data.receivers import Start, starting_point
+from campaign.isac.data.result import Design
 from campaign.isac.design.comm_only import comm_only
 from campaign.isac.design.cps import cps, match_cps
-from campaign.isac.design.result import Design
 from campaign.isac.design.schemes import Scheme
-from campaign.isac.problem import Problem, pose_problem
-from campaign.isac.receivers import Start, starting_point
+from campaign.isac.sensing import detection
+from campaign.isac.training import estimation
+from campaign.isac.world import channels, network, target
 
 Result = TypeVar("Result")
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from campaign.analysis import intervals, plots
 from campaign.analysis.style import COLOURS, DASHES, JOURNAL, MARKERS
-from campaign.isac.arrays import power, to_db
-from campaign.isac.target import steering_vectors
+from campaign.isac.algebra.arrays import power, to_db
+from campaign.isac.world.target import steering_vectors
 from campaign.paper.results import Results
 
 _COLUMN_IN = 3.5

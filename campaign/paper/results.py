@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from campaign.api import opening
-from campaign.api.models import model_of
-from campaign.api.planning import plan
-from campaign.api.progress import Reporter
-from campaign.api.replaying import replay
-from campaign.api.running import execute
+from campaign.commands import open as opening
+from campaign.commands.replay import replay
+from campaign.commands.run import execute
+from campaign.commands.steps.models import model_of
+from campaign.commands.steps.planning import plan
+from campaign.commands.steps.progress import Reporter
 from campaign.config.loading import Config, load
 from campaign.config.overrides import Setting
-from campaign.engine.store import Store
-from campaign.engine.writer import is_vacant
+from campaign.engine.store.reader import Store
+from campaign.engine.store.writer import is_vacant
 from campaign.errors import CampaignError
-from campaign.isac.design.result import Status
+from campaign.isac.data.result import Status
 from campaign.process import one_thread
 
 _OWN_AXES = {

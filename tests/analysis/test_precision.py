@@ -5,14 +5,14 @@ import pytest
 
 import campaign
 from campaign.analysis.precision import precise_points
-from campaign.api.progress import Reporter
+from campaign.commands.steps.progress import Reporter
 from campaign.config.study import Precision
-from campaign.engine import writer
-from campaign.engine.executor import SerialExecutor
+from campaign.engine.clusters.executor import SerialExecutor
 from campaign.engine.grid import Grid
-from campaign.engine.layout import Layout
 from campaign.engine.runner import Runner
 from campaign.engine.shards import Job
+from campaign.engine.store import writer
+from campaign.engine.store.layout import Layout
 from campaign.outputs import VARIABLES
 from tests.analysis.synthetic import assert_covers, synthetic
 from tests.support import assert_same_bits, cli, raw, run

@@ -8,7 +8,7 @@ from scipy import stats
 
 import campaign
 from campaign.analysis import samples
-from campaign.engine import writer
+from campaign.engine.store import writer
 from tests.analysis.synthetic import assert_covers, synthetic
 from tests.support import run
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from campaign.engine import zarr_format
 from campaign.engine.grid import Grid
-from campaign.engine.layout import Layout, Variable
 from campaign.engine.stages import StageCache
+from campaign.engine.store import zarr_format
+from campaign.engine.store.layout import Layout, Variable
 from campaign.engine.streams import Streams
 
 VALUE = Variable("value", (), "float64", np.nan, {}, marker=True)

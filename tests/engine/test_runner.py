@@ -5,13 +5,13 @@ import random
 import numpy as np
 import pytest
 
-from campaign.api.progress import Reporter
-from campaign.engine import layout as layouts
-from campaign.engine import writer
+from campaign.commands.steps.progress import Reporter
 from campaign.engine.grid import Grid
-from campaign.engine.layout import Layout, Variable
 from campaign.engine.runner import Runner
 from campaign.engine.shards import Job, compute
+from campaign.engine.store import layout as layouts
+from campaign.engine.store import writer
+from campaign.engine.store.layout import Layout, Variable
 from tests.support import raw
 
 VARIABLES = (

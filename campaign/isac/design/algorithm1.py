@@ -5,12 +5,20 @@ import math
 import numpy as np
 from scipy.optimize import linprog
 
-from campaign.isac.arrays import Complex, Real, Streams, complex_normal, power, to_db, unit_columns
+from campaign.isac.algebra.arrays import (
+    Complex,
+    Real,
+    Streams,
+    complex_normal,
+    power,
+    to_db,
+    unit_columns,
+)
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start, best_combiner, best_uplink
+from campaign.isac.data.result import Design, Iteration
 from campaign.isac.design.programs import build_program
 from campaign.isac.design.refinement import refine_dl
-from campaign.isac.design.result import Design, Iteration
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start, best_combiner, best_uplink
 from campaign.isac.solvers.beam_powers import best_powers
 from campaign.isac.solvers.dispatch import label, solve
 from campaign.isac.solvers.program import Program, SolverError

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from campaign.isac.arrays import Complex
-from campaign.isac.design.result import Design
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start, best_combiner, least_ul_power
+from campaign.isac.algebra.arrays import Complex
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start, best_combiner, least_ul_power
+from campaign.isac.data.result import Design
 
 
 def sensing_direction(problem: Problem, start: Start) -> Complex:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start
+from campaign.isac.data.result import Design
 from campaign.isac.design.baseline import tune
 from campaign.isac.design.programs import build_program
-from campaign.isac.design.result import Design
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start
 from campaign.isac.solvers.dispatch import solve
 
 

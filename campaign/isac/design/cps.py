@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from campaign.isac.arrays import Streams, hermitian, unit_columns
+from campaign.isac.algebra.arrays import Streams, hermitian, unit_columns
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start
+from campaign.isac.data.result import Design
+from campaign.isac.data.sinr import dl_sinr
 from campaign.isac.design.baseline import fill_budget, sensing_direction, tune
-from campaign.isac.design.result import Design
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start
-from campaign.isac.sinr import dl_sinr
 
 
 def cps(problem: Problem, start: Start, streams: Streams, *, rho: float, baselines: str) -> Design:

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.errors import InputError, suggestion
-from campaign.isac.arrays import Complex, Streams, unit_columns
+from campaign.isac.algebra.arrays import Complex, Streams, unit_columns
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start, best_combiner, best_uplink
+from campaign.isac.data.result import Design
 from campaign.isac.design.baseline import tune
-from campaign.isac.design.result import Design
 from campaign.isac.design.schemes import Scheme
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start, best_combiner, best_uplink
 from campaign.isac.scenario import Scenario
 
 

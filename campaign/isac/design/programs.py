@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from campaign.isac.arrays import Complex
-from campaign.isac.covariance import as_matrices
-from campaign.isac.problem import Problem
-from campaign.isac.sinr import Uplink, ul_residue
+from campaign.isac.algebra.arrays import Complex
+from campaign.isac.algebra.covariance import as_matrices
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.sinr import Uplink, ul_residue
 from campaign.isac.solvers.program import Program
 
 

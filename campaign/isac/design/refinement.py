@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from campaign.isac.arrays import from_db
+from campaign.isac.algebra.arrays import from_db
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.result import Design
 from campaign.isac.design.programs import build_program
-from campaign.isac.design.result import Design
-from campaign.isac.problem import Problem
 from campaign.isac.solvers.dispatch import label, solve
 
 

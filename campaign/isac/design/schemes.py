@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from campaign.isac.design.result import Design
+from campaign.isac.data.result import Design
 
 BUILT_IN = ("sdr_ao", "cps", "spc", "algorithm1")
 

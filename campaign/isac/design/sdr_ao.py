@@ -1,11 +1,11 @@
 """SDR-AO: beams and UL powers in one exact solve, alternating with the combiners."""
 
-from campaign.isac.arrays import Streams, from_db
+from campaign.isac.algebra.arrays import Streams, from_db
+from campaign.isac.data.problem import Problem
+from campaign.isac.data.receivers import Start, best_combiner, best_uplink
+from campaign.isac.data.result import Design, Iteration
 from campaign.isac.design.programs import build_program
 from campaign.isac.design.refinement import refine_dl
-from campaign.isac.design.result import Design, Iteration
-from campaign.isac.problem import Problem
-from campaign.isac.receivers import Start, best_combiner, best_uplink
 from campaign.isac.solvers.dispatch import label, solve
 
 

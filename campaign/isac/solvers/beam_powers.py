@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from campaign.isac.arrays import Complex, Real
+from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.solvers.program import TOLERANCE, Program
 
 

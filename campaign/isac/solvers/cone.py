@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from campaign.isac.arrays import Complex, Real
-from campaign.isac.covariance import Correlation, as_matrices
+from campaign.isac.algebra.arrays import Complex, Real
+from campaign.isac.algebra.covariance import Correlation, as_matrices
 from campaign.isac.solvers import backends
 from campaign.isac.solvers.beam_powers import best_powers
 from campaign.isac.solvers.program import TOLERANCE, Program, Solution, SolverError

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from campaign.isac.arrays import Real
-from campaign.isac.compiled import kernel
+from campaign.isac.algebra.arrays import Real
+from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.lanes import WIDTH, conjugate_times, entry, load, put, store
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.isac.arrays import Complex, Real
-from campaign.isac.compiled import kernel
+from campaign.isac.algebra.arrays import Complex, Real
+from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.dense_algebra import cholesky, real_dot, whiten
 from campaign.isac.solvers.lanes import (
     WIDTH,

@@ -1,6 +1,6 @@
 """Sends a program to the solver that the user named."""
 
-from campaign.isac.arrays import Real
+from campaign.isac.algebra.arrays import Real
 from campaign.isac.solvers import native
 from campaign.isac.solvers.program import Program, Solution, SolverError
 

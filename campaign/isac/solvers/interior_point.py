@@ -14,8 +14,8 @@ is one array of two rows, [y, s] and [ω, z], whose products the method drives t
 
 import numpy as np
 
-from campaign.isac.arrays import Complex, Real
-from campaign.isac.compiled import kernel
+from campaign.isac.algebra.arrays import Complex, Real
+from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.dense_algebra import real_dot, real_factor, real_solve
 from campaign.isac.solvers.dense_prices import dense_forms, dense_prices
 from campaign.isac.solvers.lanes import WIDTH, lane_sum, load, padded, spread, store

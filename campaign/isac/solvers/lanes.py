@@ -23,7 +23,7 @@ from numba.extending import (
     type_callable,
 )
 
-from campaign.isac.compiled import kernel
+from campaign.isac.algebra.compiled import kernel
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

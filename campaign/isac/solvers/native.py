@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from campaign.isac.arrays import Real
-from campaign.isac.compiled import load
-from campaign.isac.covariance import as_matrices
+from campaign.isac.algebra.arrays import Real
+from campaign.isac.algebra.compiled import load
+from campaign.isac.algebra.covariance import as_matrices
 from campaign.isac.solvers import interior_point as method
 from campaign.isac.solvers.program import Program, Solution, SolverError
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.isac.arrays import Complex, Real, power
-from campaign.isac.covariance import Blocks, block_power
+from campaign.isac.algebra.arrays import Complex, Real, power
+from campaign.isac.algebra.covariance import Blocks, block_power
 
 TOLERANCE = 1e-6
 """How far, relatively, a solver's answer may miss a constraint."""

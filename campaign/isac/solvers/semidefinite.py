@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from campaign.isac.arrays import Complex, Real, power
-from campaign.isac.covariance import as_matrices
+from campaign.isac.algebra.arrays import Complex, Real, power
+from campaign.isac.algebra.covariance import as_matrices
 from campaign.isac.solvers import backends
 from campaign.isac.solvers.program import Program, SolverError
 

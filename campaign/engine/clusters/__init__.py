@@ -1,0 +1,1 @@
+"""Where shards are computed: here, in child processes, or in batch jobs."""

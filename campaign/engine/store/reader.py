@@ -1,0 +1,173 @@
+"""Reads a store chunk by chunk, and finds what is damaged. It changes nothing."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from campaign.engine.store import zarr_format
+from campaign.engine.store.layout import STATUS, STOP_REASON, Chunk, Layout, Status, Variable
+from campaign.errors import CampaignError, InputError
+
+LOG_FOLDER = "campaign_log"
+_SMALL_BYTES = 2**25
+
+
+class DamagedChunkError(CampaignError):
+    """A chunk file exists, but does not decode."""
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.reload()
+
+    def reload(self) -> None:
+        if not self.path.exists():
+            raise InputError(f"there is no store at {self.path}")
+        try:
+            self.document: dict[str, Any] = json.loads((self.path / "zarr.json").read_bytes())
+            self.attributes: dict[str, Any] = self.document["attributes"]
+            version = self.attributes["format_version"]
+            if version == zarr_format.FORMAT_VERSION:
+                self.layout: Layout = zarr_format.read_layout(self.document)
+                return
+        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError) as error:
+            cause = "it has no zarr.json" if isinstance(error, OSError) else repr(error)
+            raise InputError(
+                f"{self.path} is not a campaign store ({cause}), and was left untouched"
+            ) from None
+        raise InputError(
+            f"{self.path} has store format {version}, and this release reads format "
+            f"{zarr_format.FORMAT_VERSION}. Upgrade campaign."
+        )
+
+    def file(self, variable: Variable, chunk: Chunk) -> str:
+        return f"{self.path}/{zarr_format.chunk_key(self.layout, variable, chunk)}"
+
+    def has(self, variable: Variable, chunk: Chunk) -> bool:
+        return Path(self.file(variable, chunk)).exists()
+
+    def read(self, variable: Variable, chunk: Chunk) -> np.ndarray:
+        """One chunk, (points, seeds, …). An absent file reads as the fill value."""
+        return self._decode(self.file(variable, chunk), variable, self.layout.chunk_shape(variable))
+
+    def stop_reasons(self) -> np.ndarray:
+        file = f"{self.path}/{zarr_format.stop_reason_key(self.layout)}"
+        return self._decode(file, STOP_REASON, (self.layout.grid.size,))
+
+    def _decode(self, file: str, variable: Variable, shape: tuple[int, ...]) -> np.ndarray:
+        try:
+            return zarr_format.decode(Path(file).read_bytes(), variable.dtype, shape)
+        except FileNotFoundError:
+            return np.full(shape, variable.fill, variable.dtype)
+        except ValueError:
+            raise DamagedChunkError(
+                f"{file} is damaged. `campaign rerun` on the store computes it again."
+            ) from None
+
+    def slab(self, variable: Variable, start: int, stop: int) -> np.ndarray:
+        """Seeds start…stop − 1 at every grid point, (points, seeds, …)."""
+        layout = self.layout
+        shape = (layout.grid.size, stop - start, *layout.tail(variable))
+        values = np.full(shape, variable.fill, variable.dtype)
+        for chunk in layout.chunks(start, stop):
+            points, seeds = layout.points_of(chunk), layout.seeds_of(chunk)
+            rows, columns = points >= 0, (start <= seeds) & (seeds < stop)
+            part = self.read(variable, chunk)[np.ix_(rows, columns)]
+            values[np.ix_(points[rows], seeds[columns] - start)] = part
+        return values
+
+    @property
+    def is_small(self) -> bool:
+        """Whether reading all of it takes no time to speak of."""
+        layout = self.layout
+        return layout.grid.size * layout.seeds * layout.realization_bytes <= _SMALL_BYTES
+
+    def statuses(self, stop: int | None = None) -> Iterator[tuple[Chunk, np.ndarray]]:
+        """A damaged chunk counts as pending, as a lost one does. `damage` reports both."""
+        for chunk in self.layout.chunks(0, stop):
+            try:
+                status = self.read(STATUS, chunk)
+            except DamagedChunkError:
+                status = self.layout.blank(STATUS)
+            yield chunk, status
+
+    def seeds_begun(self) -> int:
+        """One more than the highest seed that holds a result or a failure."""
+        highest = -1
+        for chunk, status in self.statuses():
+            begun = np.isin(status, [Status.DONE, Status.FAILED])
+            with suppress(DamagedChunkError):
+                begun |= self.finished_parts(chunk).any(axis=2)
+            highest = self.layout.seeds_of(chunk)[begun.any(axis=0)].max(initial=highest)
+        return int(highest) + 1
+
+    def counts(self) -> dict[Status, int]:
+        total = np.zeros(len(Status), dtype=np.int64)
+        for chunk, status in self.statuses():
+            total += np.bincount(status[self.layout.inside(chunk)], minlength=len(Status))
+        return dict(zip(Status, total.tolist(), strict=True))
+
+    def finished_parts(self, chunk: Chunk) -> np.ndarray:
+        """(points, seeds, 1 + schemes): whether the common part and each scheme's are stored."""
+        layout = self.layout
+        finished = np.zeros((*layout.chunk_shape(STATUS), 1 + len(layout.schemes)), dtype=bool)
+        for variable in layout.stored:
+            if variable.marker:
+                parts = slice(1, None) if variable.per_scheme else 0
+                finished[..., parts] = self.read(variable, chunk) != variable.fill
+        return finished
+
+    def damage(self, *, thorough: bool = False) -> dict[Chunk, list[str]]:
+        """Each chunk's lost or broken files. A large store's data is decoded only if `thorough`."""
+        ended = False  # when a run ends, every chunk has a status file
+        with suppress(DamagedChunkError):
+            ended = bool(self.stop_reasons().any())
+        thorough = thorough or self.is_small
+        found = {chunk: self._damage(chunk, thorough, ended) for chunk in self.layout.chunks()}
+        return {chunk: files for chunk, files in found.items() if files}
+
+    def _damage(self, chunk: Chunk, thorough: bool, ended: bool) -> list[str]:
+        # In the reverse of the writer's order, so that a write under way looks like no damage.
+        bad, claimed = [], False
+        for variable in (STATUS, *reversed(self.layout.stored)):
+            file = self.file(variable, chunk)
+            try:
+                size = os.stat(file).st_size  # noqa: PTH116 (many files, and pathlib is slow)
+                if variable is STATUS:
+                    claimed = bool((self.read(STATUS, chunk) == Status.DONE).any())
+                elif thorough or variable.marker or not size:
+                    self.read(variable, chunk)
+                claimed = claimed or variable.marker
+            except FileNotFoundError:
+                if claimed:
+                    bad.append(file)
+            except DamagedChunkError:
+                bad.append(file)
+        if (claimed or ended) and not self.has(STATUS, chunk):
+            bad.append(self.file(STATUS, chunk))
+        return bad
+
+    def damaged_files(self, damage: dict[Chunk, list[str]]) -> list[str]:
+        return self._damaged_labels() + [file for files in damage.values() for file in files]
+
+    def _damaged_labels(self) -> list[str]:
+        """The lost or broken files among those that hold no realizations."""
+        bad = []
+        for key, data in zarr_format.coordinate_files(self.layout):
+            try:
+                whole = zarr_format.same_content((self.path / key).read_bytes(), data)
+            except FileNotFoundError:
+                whole = False
+            if not whole:
+                bad.append(f"{self.path}/{key}")
+        try:
+            self.stop_reasons()
+        except DamagedChunkError:
+            bad.append(f"{self.path}/{zarr_format.stop_reason_key(self.layout)}")
+        return bad

@@ -1,0 +1,171 @@
+"""A `Layout` as Zarr 3 documents and chunk files. docs/store.md describes the result.
+
+Chunks are encoded here and not through the zarr package, so that workers can compress them and
+the driver need only write bytes.
+"""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8, Zstd
+
+from campaign.engine.grid import Grid
+from campaign.engine.store.layout import STATUS, STOP_REASON, Chunk, Layout, Variable
+
+FORMAT_VERSION = 1
+ZSTD = {"name": "zstd", "configuration": {"level": 3, "checksum": True}}
+_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_TEXT = {"name": "vlen-utf8", "configuration": {}}
+_SEED_CHUNK = 2**16
+_zstd = Zstd(level=3, checksum=True)
+
+
+def encode(values: np.ndarray) -> bytes:
+    if values.dtype == object:
+        return bytes(_zstd.encode(VLenUTF8().encode(values)))
+    return bytes(_zstd.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
+
+
+def decode(data: bytes, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
+    """Raises ValueError if the bytes are not a whole, unchanged chunk of that shape."""
+    try:
+        raw = _zstd.decode(data)
+    except RuntimeError as error:
+        raise ValueError(str(error)) from None
+    return np.frombuffer(raw, np.dtype(dtype).newbyteorder("<")).reshape(shape).astype(dtype)
+
+
+def same_content(data: bytes, other: bytes) -> bool:
+    """Two versions of Zstandard may write the same content differently."""
+    try:
+        return data == other or _zstd.decode(data) == _zstd.decode(other)
+    except (RuntimeError, ValueError):
+        return False
+
+
+def key(layout: Layout, name: str, position: tuple[int, ...]) -> str:
+    steps = [layout.key_prefix] * bool(layout.key_prefix) + list(map(str, position))
+    return f"{name}/{'.'.join(steps) or '0'}"
+
+
+def chunk_key(layout: Layout, variable: Variable, chunk: Chunk) -> str:
+    return key(layout, variable.name, (*chunk.block, chunk.run, *[0] * len(variable.dims)))
+
+
+def stop_reason_key(layout: Layout) -> str:
+    return key(layout, STOP_REASON.name, (0,) * len(layout.grid.axes))
+
+
+def coordinate(values: tuple[Any, ...]) -> np.ndarray:
+    """An axis as an array. Among numbers an unset value is NaN, and what is nested is JSON."""
+    given = [value for value in values if value is not None]
+    if values and all(isinstance(value, int | float) for value in given):
+        return np.array(values, dtype=None if len(given) == len(values) else float)
+    return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
+
+
+def _labels(layout: Layout) -> dict[str, np.ndarray]:
+    labelled = {**layout.grid.axes, "scheme": layout.schemes}
+    counted = {name: np.arange(size) for name, size in layout.items.items()}
+    return {name: coordinate(values) for name, values in labelled.items()} | counted
+
+
+def coordinate_files(layout: Layout) -> Iterator[tuple[str, bytes]]:
+    for name, values in _labels(layout).items():
+        if len(values):
+            yield key(layout, name, (0,)), encode(values)
+    # Whole chunks, whatever the number of seeds: more seeds then change no file that exists.
+    for run in range(math.ceil(layout.seeds / _SEED_CHUNK)):
+        yield key(layout, "seed", (run,)), encode(run * _SEED_CHUNK + np.arange(_SEED_CHUNK))
+
+
+def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The root `zarr.json`, with every array's metadata consolidated into it."""
+
+    def array(variable: Variable, sizes: Mapping[str, int], chunk: tuple[int, ...]) -> Any:
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(sizes.values()),
+            "dimension_names": list(sizes),
+            "data_type": variable.dtype,
+            "fill_value": "NaN" if variable.fill != variable.fill else variable.fill,
+            "chunk_grid": {
+                "name": "regular",
+                "configuration": {"chunk_shape": [max(size, 1) for size in chunk]},
+            },
+            "chunk_key_encoding": {
+                "name": "default" if layout.key_prefix else "v2",
+                "configuration": {"separator": "."},
+            },
+            "codecs": [_TEXT if variable.dtype == "string" else _BYTES, ZSTD],
+            "attributes": dict(variable.attributes),
+        }
+
+    def label(name: str, dtype: str, size: int, chunk: int) -> Any:
+        fills: dict[str, Any] = {"string": "", "bool": False, "float64": math.nan, "int64": -1}
+        described = layout.axis_attributes.get(name, {"long_name": name, "units": "1"})
+        return array(Variable(name, (), dtype, fills[dtype], described), {name: size}, (chunk,))
+
+    axes = dict(zip(layout.grid.axes, layout.grid.shape, strict=True))
+    arrays = {"seed": label("seed", "int64", layout.seeds, _SEED_CHUNK)}
+    for name, values in _labels(layout).items():
+        dtype = "string" if values.dtype == object else values.dtype.name
+        arrays[name] = label(name, dtype, len(values), len(values))
+    for variable in (STATUS, *layout.variables):
+        tail = layout.tail(variable)
+        sizes = axes | {"seed": layout.seeds} | dict(zip(variable.dims, tail, strict=True))
+        chunk = (*layout.block_shape, layout.chunk_seeds, *tail)
+        arrays[variable.name] = array(variable, sizes, chunk)
+    arrays[STOP_REASON.name] = array(STOP_REASON, axes, layout.grid.shape)
+    cells = {
+        "axes": layout.grid.axes,
+        "fixed": layout.grid.fixed,
+        "schemes": layout.schemes,
+        "items": layout.items,
+        "variables": [variable.name for variable in layout.variables],
+        "markers": [variable.name for variable in layout.variables if variable.marker],
+    }
+    return {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": {**attributes, "format_version": FORMAT_VERSION, "layout": json.dumps(cells)},
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    }
+
+
+def read_layout(document: Mapping[str, Any]) -> Layout:
+    """The inverse of `root_document`. A store names no codec or path but those written here."""
+    arrays = document["consolidated_metadata"]["metadata"]
+    for name, array in arrays.items():
+        codecs = {codec["name"] for codec in array["codecs"]}
+        if not name.isidentifier() or not codecs <= {"bytes", "vlen-utf8", "zstd"}:
+            raise ValueError(f"the array {name!r} has an unexpected name or codec")
+    cells = json.loads(document["attributes"]["layout"])
+    grid, status = Grid.from_json(cells["axes"], cells["fixed"]), arrays[STATUS.name]
+    *block_shape, chunk_seeds = status["chunk_grid"]["configuration"]["chunk_shape"]
+    variables = tuple(
+        Variable(
+            name,
+            tuple(arrays[name]["dimension_names"][len(grid.axes) + 1 :]),
+            arrays[name]["data_type"],
+            math.nan if arrays[name]["fill_value"] == "NaN" else arrays[name]["fill_value"],
+            arrays[name]["attributes"],
+            name in cells["markers"],
+        )
+        for name in cells["variables"]
+    )
+    return Layout(
+        grid=grid,
+        seeds=status["shape"][-1],
+        schemes=tuple(cells["schemes"]),
+        items=cells["items"],
+        variables=variables,
+        axis_attributes={name: arrays[name]["attributes"] for name in grid.axes},
+        block_shape=tuple(block_shape),
+        chunk_seeds=chunk_seeds,
+        key_prefix="c" if status["chunk_key_encoding"]["name"] == "default" else "",
+    )

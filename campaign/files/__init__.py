@@ -1,0 +1,1 @@
+"""Channel files, banks and sites, in and out."""

@@ -1,0 +1,1 @@
+"""Arrays, covariances and compiled helpers."""

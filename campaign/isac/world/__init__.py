@@ -1,0 +1,1 @@
+"""What is out there: placement, AP modes, propagation and targets."""

@@ -1,0 +1,1 @@
+"""Users' code: naming, loading, shipping, and telling edits."""

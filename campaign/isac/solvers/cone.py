@@ -55,14 +55,13 @@ class Cones:
         program, parts = self.program, []
         for beam in range(len(program.signals)):
             family = program.family(beam)
-            own = beam == row and not family
             blocks = as_matrices(
                 program.errors[family, row : row + 1], len(self.beam_unit) // len(program.ap_power)
             )[0]
             values, basis = np.linalg.eigh(blocks)
             roots = Correlation(basis, np.maximum(values, 0)).raised_to(0.5)
-            vector = program.vectors[family, row].conj() * (not own)
-            parts.append(self._real(np.vstack([vector, scipy.linalg.block_diag(*roots)])))
+            vectors = program.terms(beam, row).conj()
+            parts.append(self._real(np.vstack([vectors, scipy.linalg.block_diag(*roots)])))
         parts.append(scipy.sparse.diags_array(np.sqrt(np.maximum(self._scalars(row), 0))))
         matrix = scipy.sparse.block_diag(parts, format="csr")
         matrix.eliminate_zeros()
@@ -120,17 +119,22 @@ def solve(program: Program, solver: str) -> Solution | None:
         raise SolverError("the target's channel is zero, so no beam can sense it")
     if program.maximise_dl:
         return _max_min(program, solver)
-    cones, problem, unit = sensing_socp(program)
     try:
-        if backends.run(problem, solver) == cp.OPTIMAL or solver != "scs":
-            answer = cones.answer()
-            return _checked(program, answer, answer and (unit * problem.value) ** 2, solver)
-        raise SolverError(f"{solver} stopped at its iteration limit")
+        several = len(program.signals) > program.n_dl + 1
+        return _max_min(program, solver) if several else _one_target(program, solver)
     except SolverError:
         # An infeasible program has the optimum x = 0 here, so it needs a test of its own.
         if not _has_room(program, solver):
             return None
         raise
+
+
+def _one_target(program: Program, solver: str) -> Solution:
+    cones, problem, unit = sensing_socp(program)
+    if backends.run(problem, solver) != cp.OPTIMAL and solver == "scs":
+        raise SolverError(f"{solver} stopped at its iteration limit")
+    answer = cones.answer()
+    return _checked(program, answer, answer and (unit * problem.value) ** 2, solver)
 
 
 def _has_room(program: Program, solver: str) -> bool:
@@ -148,16 +152,17 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
     Every step is feasible, so no verdict hangs on a solve at the boundary. With `decide`, it
     stops once the optimum is known to lie on one side of that level.
     """
-    cones, count = Cones(program), program.n_dl
-    surplus, weights, root = cp.Variable(), cp.Parameter(count), cp.Parameter()
+    cones, objective = Cones(program), program.objective
+    beams = range(objective.start, objective.stop)
+    surplus, weights, root = cp.Variable(), cp.Parameter(len(beams)), cp.Parameter()
     rows = [
-        cp.SOC(cones.amplitude(k) - weights[k] * surplus, root * cones.load(k))
-        for k in range(count)
+        cp.SOC(cones.amplitude(beam) - weights[k] * surplus, root * cones.load(beam))
+        for k, beam in enumerate(beams)
     ]
     problem = cp.Problem(cp.Maximize(surplus), [*rows, *cones.constraints(), cones.sigma == 1])
     reach = np.linalg.norm(program.signals * cones.beam_unit, axis=1) / np.sqrt(program.targets)
     root.value = 1.0 if decide else 0.0
-    weights.value = np.full(count, 1.0 if decide else reach[:count].min())
+    weights.value = np.full(len(beams), 1.0 if decide else reach[objective].min())
     best, level, bound = None, 0.0, np.inf
     for _ in range(60):
         status = backends.run(problem, solver)
@@ -167,7 +172,7 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
             break
         # No point beats this level by more than the surplus over its least possible load.
         spare = max(float(surplus.value), 0.0)
-        excess = spare * (weights.value / np.sqrt(program.noise[:count])).max()
+        excess = spare * (weights.value / np.sqrt(program.noise[objective])).max()
         bound = min(bound, (root.value + excess) ** 2)
         if decide and bound < decide:
             return None
@@ -180,8 +185,7 @@ def _max_min(program: Program, solver: str, decide: float | None = None) -> Solu
         best, level = answer, reached
         if decide and level >= decide:
             return Solution(*best, level, bound, solver)
-        loads = program.leaks(best[0]).sum(axis=1) + program.coupling @ best[1] + program.noise
-        root.value, weights.value = np.sqrt(level), np.sqrt(level * loads[:count])
+        root.value, weights.value = np.sqrt(level), np.sqrt(level * program.loads(*best)[objective])
     return _checked(program, best, bound, solver)
 
 

@@ -24,7 +24,10 @@ def compiled() -> Callable[..., tuple[int, float, float, int]]:
 
 def solve(program: Program, restart: Real | None = None) -> tuple[Solution | None, Real]:
     """A checked optimum, or None if there is none, and the prices y (L + M + J,) that prove it."""
-    signals, vectors, _, coupling, noise, targets, ap_power, ue_power, n_dl, maximise_dl = program
+    signals, vectors, _, coupling, noise, targets, ap_power, ue_power = program[:8]
+    n_dl, maximise_dl, echoes = program[8:]
+    if echoes is not None or len(vectors) > 2:
+        raise SolverError("the native solver takes one sensing beam")
     beams, ul_power = np.empty(signals.shape[::-1], dtype=complex), np.empty(len(ue_power))
     prices = np.empty(len(noise) + len(ap_power) + len(ue_power))
     for white, blocks, centring, state in _attempts(program, restart):

@@ -1,10 +1,11 @@
 """The one problem that every optimising scheme solves once its combiners are fixed.
 
-There are B beams w_b (the K DL beams, then the sensing beam if there is one), J powers p_j and
-L receivers, called rows (the B that listen to a beam, then the UL receivers). Row α carries
+There are B beams w_b (the K DL beams, then T ≥ 0 sensing beams), J powers p_j and L receivers,
+called rows (the B that listen to a beam, then the UL receivers). Row α carries
 
     load_α = Σ_b w_bᴴ E_αb w_b + Σ_j coupling_αj p_j + noise_α,     E = vvᴴ + blockdiag(error).
 
+A sensing row's E may have more terms of rank one, its `echoes`.
 Beam b's SINR is |signal_bᴴ w_b|² / load_b, where a DL beam's load leaves out its own signal.
 A UL row's own power has a negative coupling, and its target is met when load ≤ 0. The problem:
 
@@ -32,25 +33,38 @@ class SolverError(RuntimeError):
 
 
 class Program(NamedTuple):
-    """In `vectors` and `errors`, index 0 holds E for the DL beams and 1 for the sensing beam."""
+    """Beams that share their E are a family: 0 is the DL beams, and 1 + t is sensing beam t.
+
+    There are F = 1 + max(T, 1) families.
+    """
 
     signals: Complex  # (B, N_tx); for a DL beam k, the same as vectors[0, k]
-    vectors: Complex  # (2, L, N_tx)
-    errors: Blocks  # (2, L, M) or (2, L, M, N, N)
+    vectors: Complex  # (F, L, N_tx)
+    errors: Blocks  # (F, L, M) or (F, L, M, N, N)
     coupling: Real  # (L, J)
     noise: Real  # (L,)
     targets: Real  # (B,)
     ap_power: Real  # (M,), watts
     ue_power: Real  # (J,), watts
     n_dl: int
-    maximise_dl: bool  # the objective holds the DL beams; otherwise the sensing beam
+    maximise_dl: bool  # the objective holds the DL beams; otherwise the sensing beams
+    echoes: Complex | None = None  # (F, T, Q, N_tx)
 
     @property
     def objective(self) -> slice:
         return slice(0, self.n_dl) if self.maximise_dl else slice(self.n_dl, len(self.signals))
 
     def family(self, beam: int) -> int:
-        return int(beam >= self.n_dl)
+        return max(beam - self.n_dl + 1, 0)
+
+    def terms(self, beam: int, row: int) -> Complex:
+        """The vectors v (any, N_tx) through which a row hears a beam as interference."""
+        family, sensing = self.family(beam), row - self.n_dl
+        if beam == row and not family:
+            return self.vectors[family, :0]
+        if self.echoes is None or not 0 <= sensing < self.echoes.shape[1]:
+            return self.vectors[family, row : row + 1]
+        return np.vstack([self.vectors[family, row], self.echoes[family, sensing]])
 
     def signal_gains(self, beams: Complex) -> Real:
         """|signal_bᴴ w_b|², shape (B,), for beams (N_tx, B)."""
@@ -58,15 +72,26 @@ class Program(NamedTuple):
 
     def family_leaks(self, family: int, beams: Complex) -> Real:
         """w_bᴴE_α w_b for beams of one family, own signals included; shape (L, beams)."""
-        direct = power(self.vectors[family].conj() @ beams)
-        return direct + block_power(self.errors[family], beams)
+        return power(self.vectors[family].conj() @ beams) + self._other_leaks(family, beams)
+
+    def _other_leaks(self, family: int, beams: Complex) -> Real:
+        leaks = block_power(self.errors[family], beams)
+        if self.echoes is not None:
+            echoed = power(self.echoes[family].conj() @ beams).sum(axis=1)
+            leaks[self.n_dl : len(self.signals)] += echoed
+        return leaks
 
     def leaks(self, beams: Complex) -> Real:
         """What each beam adds to each row's load, shape (L, B)."""
         dl = power(self.vectors[0].conj() @ beams[:, : self.n_dl])
         np.fill_diagonal(dl, 0.0)
-        dl += block_power(self.errors[0], beams[:, : self.n_dl])
-        return np.hstack([dl, self.family_leaks(1, beams[:, self.n_dl :])])
+        dl += self._other_leaks(0, beams[:, : self.n_dl])
+        sensing = range(self.n_dl, len(self.signals))
+        return np.hstack([dl, *(self.family_leaks(self.family(b), beams[:, [b]]) for b in sensing)])
+
+    def loads(self, beams: Complex, ul_power: Real) -> Real:
+        """Each row's load, shape (L,)."""
+        return self.leaks(beams).sum(axis=1) + self.coupling @ ul_power + self.noise
 
     def with_ul_power(self, ul_power: Real) -> "Program":
         """The program over the beams alone. A UL row's noise becomes minus its allowance."""
@@ -78,15 +103,16 @@ class Program(NamedTuple):
 
     def without_sensing(self) -> "Program":
         """The max–min over the DL beams alone. Its level reaches 1 if all targets can be met."""
-        rows = np.arange(len(self.noise)) != self.n_dl
+        rows = np.r_[: self.n_dl, len(self.signals) : len(self.noise)]
         return self._replace(
             signals=self.signals[: self.n_dl],
-            vectors=np.ascontiguousarray(self.vectors[:, rows]),
-            errors=np.ascontiguousarray(self.errors[:, rows]),
+            vectors=np.ascontiguousarray(self.vectors[:2, rows]),
+            errors=np.ascontiguousarray(self.errors[:2, rows]),
             coupling=self.coupling[rows],
             noise=self.noise[rows],
             targets=self.targets[: self.n_dl],
             maximise_dl=True,
+            echoes=None,
         )
 
     def ap_loads(self, beams: Complex) -> Real:
@@ -96,7 +122,7 @@ class Program(NamedTuple):
     def assess(self, beams: Complex, ul_power: Real) -> tuple[float, float]:
         """The level that an answer reaches, and its worst relative miss of a constraint."""
         count = len(self.signals)
-        loads = self.leaks(beams).sum(axis=1) + self.coupling @ ul_power + self.noise
+        loads = self.loads(beams, ul_power)
         ratios = self.signal_gains(beams) / loads[:count] / self.targets
         allowance = np.maximum(-self.coupling, 0) @ ul_power + np.abs(self.noise)
         misses = (

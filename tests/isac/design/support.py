@@ -107,7 +107,7 @@ def native_solves():
 def beam_price(program, beam, prices):
     """min xᴴSx over signalᴴx = 1, from a QR factor of a square root of S."""
     (rows, _), n_aps = program.coupling.shape, len(program.ap_power)
-    family, identity = int(beam >= program.n_dl), np.eye(program.signals.shape[1] // n_aps)
+    family, identity = max(beam - program.n_dl + 1, 0), np.eye(program.signals.shape[1] // n_aps)
     errors = program.errors[family]
     errors = errors if errors.ndim == 4 else errors[..., None, None] * identity
     blocks = np.tensordot(prices[:rows], errors, 1)
@@ -115,6 +115,9 @@ def beam_price(program, beam, prices):
     heard = np.sqrt(prices[:rows, None]) * program.vectors[family].conj()
     if not family:
         heard[beam] = 0
+    if program.echoes is not None:
+        weights = np.sqrt(prices[program.n_dl : len(program.signals), None, None])
+        heard = np.vstack([heard, *(weights * program.echoes[family].conj())])
     root = np.vstack([heard, scipy.linalg.block_diag(*np.linalg.cholesky(blocks, upper=True))])
     factor = np.linalg.qr(root, mode="r")
     whitened = scipy.linalg.solve_triangular(factor, program.signals[beam], trans="C")

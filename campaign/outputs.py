@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from campaign.engine.grid import Grid
 from campaign.engine.store.layout import Variable, enum_meanings, flags
 from campaign.isac.data.result import SOLVERS, Status
+from campaign.isac.scenario import PART_KINDS
 
 ITEM_COUNTS = {"dl_ue": "n_dl_ues", "ul_ue": "n_ul_ues", "dl_ap": "n_dl_aps", "ul_ap": "n_ul_aps"}
-"""Each last dimension, and the parameter that gives its size."""
 
 _MASKED = {"_FillValue": -1}  # xarray then shows what was not computed as NaN
 _YES_NO = flags({"no": 0, "yes": 1}) | _MASKED
@@ -54,3 +55,59 @@ VARIABLES = (
     _whole("outage_dl", "scheme dl_ue", "DL target missed on the true channels", _YES_NO),
     _whole("outage_ul", "scheme ul_ue", "UL target missed on the true channels", _YES_NO),
 )
+"""Those of every campaign."""
+
+_FEATURES = {
+    "p_values": (
+        _real("p_value_h1", "", "1", "p-value of the statistic with the target"),
+        _real("p_value_h0", "", "1", "p-value of the statistic without the target"),
+    ),
+    "ap_modes": (_whole("ap_transmits", "ap", "AP in DL mode", _YES_NO),),
+    "targets": (
+        _whole("target_detected", "target", "each target declared when present", _YES_NO),
+        _whole("target_false_alarm", "target", "each target declared when absent", _YES_NO),
+        _real("target_sinr_db", "scheme target", "dB", "sensing SINR of each declared target"),
+    ),
+    "locate": (
+        _real("position_bound_m", "scheme", "m", "Cramér–Rao bound on the position error"),
+        _real("position_error_m", "scheme", "m", "position error"),
+    ),
+    "track": (
+        _real("track_position_error_m", "scheme", "m", "track's last position error"),
+        _real("track_velocity_error_mps", "scheme", "m/s", "track's last velocity error"),
+        _whole("track_lost", "scheme", "track lost", _YES_NO),
+    ),
+}
+
+ALL_VARIABLES = (*VARIABLES, *(variable for added in _FEATURES.values() for variable in added))
+
+
+def variables(grid: Grid, *, site: bool = False) -> tuple[Variable, ...]:
+    """Those of every campaign, and those of each feature that is on at some grid point.
+
+    Every point of the grid fills in the p-values, the split and the targets' variables.
+    """
+    own_world = any(set(grid.values(kind)) - set(words) for kind, words in PART_KINDS.items())
+    wanted = {
+        "p_values": site or own_world or grid.values("detector") != ("maprt",),
+        "ap_modes": _modes_vary(grid),
+        "targets": max(grid.values("n_targets")) > 1,
+        "locate": any(grid.values("locate")),
+        "track": any(grid.values("track_intervals")),
+    }
+    return (*VARIABLES, *(v for name, on in wanted.items() if on for v in _FEATURES[name]))
+
+
+def items(grid: Grid) -> dict[str, int]:
+    """The size of each last dimension."""
+    sizes = {dim: max(grid.values(count)) for dim, count in ITEM_COUNTS.items()}
+    if _modes_vary(grid):
+        aps = max(point["n_dl_aps"] + point["n_ul_aps"] for point in grid)
+        sizes |= {"dl_ap": aps - 1, "ul_ap": aps - 1, "ap": aps}
+    if (targets := max(grid.values("n_targets"))) > 1:
+        sizes["target"] = targets
+    return sizes
+
+
+def _modes_vary(grid: Grid) -> bool:
+    return grid.values("ap_modes") != ("fixed",)

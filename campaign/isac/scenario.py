@@ -12,10 +12,20 @@ from pydantic import (
     model_validator,
 )
 
+from campaign.isac.combinations import refusals
+
 MAX_APS = 256
 MAX_UES = 256
 MAX_ANTENNAS_PER_AP = 128
-MAX_ANTENNAS = 2048
+MAX_TARGETS = 8
+
+PART_KINDS = {
+    "placement": ("uniform",),
+    "ap_modes": ("fixed", "search", "exhaustive"),
+    "propagation": ("power_law", "umi"),
+    "detector": ("maprt", "glrt", "energy"),
+}
+"""The parameters that name a part, and their built-in words. A user's part has its own label."""
 
 
 def _no_flag(value: Any) -> Any:
@@ -48,6 +58,8 @@ Number = Annotated[
 ]
 Word = BeforeValidator(_lower)
 Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]  # wide enough for map coordinates
+Height = Annotated[Number, Field(ge=0, le=1e4)]
+TargetType = Literal["small_uav", "large_uav", "human", "vehicle", "agv"]
 Position = Annotated[tuple[Coordinate, Coordinate], BeforeValidator(_from_json)]
 Positions = Annotated[tuple[tuple[Coordinate, Coordinate], ...], BeforeValidator(_from_json)]
 
@@ -65,6 +77,9 @@ class Scenario(BaseModel):
     n_dl_ues: Integer = _field(4, "DL UEs", ge=0, le=MAX_UES)
     n_ul_ues: Integer = _field(4, "UL UEs", ge=0, le=MAX_UES)
 
+    placement: str = _field("uniform", "how the nodes are placed")
+    ap_modes: str = _field("fixed", "how the APs are split into DL and UL")
+    ap_mode_draws: Integer = _field(2, "fading draws that score a split", ge=1, le=1000)
     area_side_m: Number = _field(200.0, "side of the square", "m", gt=0, le=1e5)
     min_distance_m: Number = _field(10.0, "least distance from an AP to any node", "m", ge=0)
     target_offset_m: Number = _field(10.0, "target's largest offset from the centre", "m", ge=0)
@@ -75,7 +90,12 @@ class Scenario(BaseModel):
     dl_ue_positions_m: Positions | None = _field(None, "DL UE positions", "m")
     ul_ue_positions_m: Positions | None = _field(None, "UL UE positions", "m")
     target_position_m: Position | None = _field(None, "predicted target position", "m")
+    other_target_positions_m: Positions | None = _field(None, "further targets' positions", "m")
+    ap_height_m: Height = _field(0.0, "AP height", "m")
+    ue_height_m: Height = _field(0.0, "UE height", "m")
+    target_height_m: Height = _field(0.0, "target height", "m")
 
+    propagation: str = _field("power_law", "propagation model")
     carrier_ghz: Number = _field(3.5, "carrier frequency", "GHz", ge=1e-3, le=1e4)
     noise_dbm: Number = _field(-83.0, "noise power", "dBm", ge=-200, le=50)
     reference_gain_db: Number = _field(-30.0, "path gain at 1 m", "dB", ge=-200, le=50)
@@ -88,6 +108,9 @@ class Scenario(BaseModel):
         None, "unknown share of the inter-AP channel", "dB", ge=-200, le=0
     )
 
+    n_targets: Integer = _field(1, "targets", ge=1, le=MAX_TARGETS)
+    target_type: Annotated[TargetType, Word] | None = _field(None, "3GPP target")
+    array_gain: bool = _field(False, "array gain in the echo")
     target_present: bool = _field(True, "target present in stages 3 and 4")
     rcs_dbsm: Number = _field(39.0, "mean RCS", "dBsm", ge=-100, le=100)
     rcs_model: Annotated[Literal["known_mean", "swerling1"], Word] = _field(
@@ -95,6 +118,7 @@ class Scenario(BaseModel):
     )
     rcs_spread: Number = _field(0.1, "relative spread of the echo's amplitude", ge=0, le=100)
     hotspot_radius_m: Number = _field(0.0, "hotspot radius", "m", ge=0, le=1e4)
+    learn_echo: bool | None = _field(None, "design aims at the learned echo")
 
     tau_c: Integer = _field(200, "coherence interval", "symbols", ge=1, le=10**7)
     tau_p: Integer = _field(8, "UL pilot length", "symbols", ge=1, le=10**4)
@@ -104,6 +128,7 @@ class Scenario(BaseModel):
     ue_pilot_power_w: Number = _field(0.1, "UE pilot power", "W", ge=1e-9, le=1e6)
     ap_pilot_power_w: Number = _field(3.0, "inter-AP pilot power", "W", ge=1e-9, le=1e6)
 
+    detector: str = _field("maprt", "detector")
     pfa: Number = _field(0.05, "design false-alarm probability", ge=1e-15, lt=1)
     waveform: Annotated[Literal["qpsk", "orthogonal"], Word] = _field("qpsk", "sensing waveform")
     threshold_method: Annotated[Literal["exact", "calibrated"], Word] = _field(
@@ -114,10 +139,20 @@ class Scenario(BaseModel):
     dl_target_db: Number = _field(0.0, "DL SINR target", "dB", ge=-100, le=100)
     ul_target_db: Number = _field(0.0, "UL SINR target", "dB", ge=-100, le=100)
     design_margin_db: Number = _field(0.0, "design margin on both targets", "dB", ge=0, le=60)
+    outage_target: Number | None = _field(None, "outage probability of a UE", ge=1e-6, le=0.5)
+    priority: Annotated[Literal["sensing", "communication"], Word] = _field(
+        "sensing", "what the joint design maximises"
+    )
+    sensing_target_db: Number | None = _field(None, "sensing SINR floor", "dB", ge=-100, le=200)
+    duplex: Annotated[Literal["nafd", "tdd"], Word] = _field("nafd", "duplexing")
     dl_qos: Annotated[Literal["fixed", "cps"], Word] = _field("fixed", "source of the DL targets")
     rho: Number = _field(0.5, "communication power share ρ", ge=0, le=1)
     baselines: Annotated[Literal["tuned", "plain"], Word] = _field(
         "tuned", "receiver and UL powers of CPS and SPC"
+    )
+    rzf_regularisation: Number | None = _field(None, "CPS's regulariser λ", "1/W", ge=0, le=1e30)
+    sensing_leakage: Annotated[Literal["residual", "echo"], Word] = _field(
+        "residual", "path of the DL beams into the sensing receiver"
     )
     csi: Annotated[Literal["genie", "estimated"], Word] = _field("genie", "what the design knows")
     ul_combining: Annotated[Literal["mrc", "mmse"], Word] = _field("mrc", "UL combining")
@@ -127,41 +162,15 @@ class Scenario(BaseModel):
     bisection_tolerance: Number = _field(1e-3, "Algorithm 1's bisection tolerance", ge=0)
     bisection_max_steps: Integer = _field(20, "most bisection steps", ge=1, le=100)
 
+    locate: bool = _field(False, "locate the target")
+    track_intervals: Integer = _field(0, "intervals of tracking", ge=0, le=10**4)
+    track_period_s: Number = _field(0.1, "time between tracked intervals", "s", gt=0, le=100)
+    target_speed_mps: Number = _field(10.0, "target speed", "m/s", ge=0, le=1e3)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("n_dl_aps", "n_ul_aps"):
-            if (total := getattr(self, name) * self.antennas_per_ap) > MAX_ANTENNAS:
-                raise ValueError(f"{name} × antennas_per_ap = {total}; the limit is {MAX_ANTENNAS}")
-        pilots = self.n_dl_aps * self.antennas_per_ap
-        if self.tau_c - self.tau_p - self.tau_s - pilots <= 0:
-            raise ValueError(
-                f"tau_s={self.tau_s} leaves no data symbols: tau_c={self.tau_c} must exceed "
-                f"tau_p + tau_s + n_dl_aps × antennas_per_ap = {self.tau_p} + {self.tau_s} + "
-                f"{pilots}"
-            )
-        if self.waveform == "orthogonal" and self.tau_s < self.n_dl_aps:
-            raise ValueError(
-                f"waveform=orthogonal needs tau_s ≥ n_dl_aps, but {self.tau_s} < {self.n_dl_aps}"
-            )
-        rarer = min(self.pfa, 1 - self.pfa)
-        if self.threshold_method == "calibrated" and (self.calibration_draws + 1) * rarer < 1:
-            raise ValueError(
-                f"calibration_draws={self.calibration_draws} cannot resolve pfa={self.pfa}: "
-                f"take at least {1 / rarer:.0f}, or threshold_method=exact"
-            )
-        if self.dl_qos == "cps" and self.rho == 0:
-            raise ValueError("dl_qos=cps needs rho > 0: at rho=0 CPS sends no DL data")
-        if self.target_ue_distance_m is not None:
-            if self.n_dl_ues == 0:
-                raise ValueError("target_ue_distance_m needs a DL UE, but n_dl_ues=0")
-            if self.target_position_m is not None:
-                raise ValueError("give target_position_m or target_ue_distance_m, not both")
-        for node in ("dl_ap", "ul_ap", "dl_ue", "ul_ue"):
-            given, count = getattr(self, f"{node}_positions_m"), getattr(self, f"n_{node}s")
-            if given is not None and len(given) != count:
-                raise ValueError(
-                    f"{node}_positions_m has {len(given)} positions, but n_{node}s={count}"
-                )
+        for reason in refusals(self):
+            raise ValueError(reason)
         return self
 
 

@@ -58,3 +58,28 @@ ao_tolerance_db: 0.001
 ao_max_iterations: 15
 bisection_tolerance: 0.001
 bisection_max_steps: 20
+
+# Beyond the paper, and all off.
+placement: uniform
+ap_modes: fixed
+ap_mode_draws: 2
+other_target_positions_m: null
+ap_height_m: 0
+ue_height_m: 0
+target_height_m: 0
+propagation: power_law
+n_targets: 1
+target_type: null
+array_gain: false
+learn_echo: null
+detector: maprt
+outage_target: null
+priority: sensing
+sensing_target_db: null
+duplex: nafd
+rzf_regularisation: null
+sensing_leakage: residual
+locate: false
+track_intervals: 0
+track_period_s: 0.1
+target_speed_mps: 10

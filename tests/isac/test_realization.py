@@ -37,6 +37,7 @@ def in_another_world(run, scene):
     def stages(stage, *inputs):
         return replaced[stage] if stage in replaced else run(stage, *inputs)
 
+    stages.parameters = run.parameters
     return stages, scene._replace(clutter=disturb(scene.clutter), echo=disturb(scene.echo))
 
 

@@ -6,15 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Real
-from campaign.isac.algebra.covariance import join_pairs
 from campaign.isac.algebra.products import diagonal_ratios, gains
-from campaign.isac.data.problem import Problem, stack_channels
+from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import SOLVERS, Design, Status
 from campaign.isac.data.sinr import dl_sinr, sensing_sinrs, ul_sinr
-from campaign.isac.training.estimation import InterApError
-from campaign.isac.world.channels import Clutter, UeChannels
-from campaign.isac.world.network import Network
-from campaign.isac.world.target import Echo
 
 TOLERANCE = 1e-5
 """How far, relatively, an `ok` design may miss a constraint."""
@@ -29,24 +24,6 @@ class Truth(NamedTuple):
     h_target: Complex | None  # absent with the target
     residual: Complex
     direct: Complex
-
-
-def reveal(
-    network: Network,
-    channels: UeChannels,
-    clutter: Clutter,
-    echo: Echo,
-    inter_ap: InterApError,
-    *,
-    target_present: bool,
-) -> Truth:
-    return Truth(
-        *stack_channels(network, channels.actual),
-        channels.cross_gain,
-        join_pairs(echo.actual) if target_present else None,
-        join_pairs(inter_ap.actual),
-        join_pairs(clutter.actual),
-    )
 
 
 def true_sinrs(problem: Problem, truth: Truth, design: Design) -> tuple[Real, Real, float]:

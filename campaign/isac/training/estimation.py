@@ -2,26 +2,16 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from campaign.isac.algebra.arrays import Complex, Real, Streams, complex_normal, hermitian
-from campaign.isac.algebra.covariance import Blocks, PairCovariance, weighted_sum
+from campaign.isac.algebra.covariance import PairCovariance, weighted_sum
 from campaign.isac.algebra.products import whiten
+from campaign.isac.training.knowledge import EchoBelief, InterAp, UeEstimate
 from campaign.isac.world.channels import Clutter, UeChannels
 from campaign.isac.world.target import Echo
-
-
-class UeEstimate(NamedTuple):
-    estimate: Complex  # (K, M, N)
-    error: Blocks  # (K, M) or (K, M, N, N): C
-
-
-class InterApError(NamedTuple):
-    actual: Complex  # (M_ul, M_dl, N, N): H̃ = H^J − Ȟ
-    covariance: PairCovariance  # as the CPU believes it, given its decision
 
 
 def estimate_ue_channels(
@@ -65,7 +55,7 @@ def estimate_inter_ap(
     *,
     target_present: bool,
     ap_pilot_power_w: float,
-) -> InterApError:
+) -> InterAp:
     """The error of the MMSE estimate with prior CN(δ̂·H̄, R^AA + δ̂·R^ATA), pair by pair.
 
     The observation is Y = H^J + n, where n has variance ν = 1/(τdp·ρdp). With K the prior
@@ -101,4 +91,11 @@ def estimate_inter_ap(
     covariance = PairCovariance(
         share * prior.variance, prior.rx_basis, prior.tx_basis, error_factors
     )
-    return InterApError(unflat(solved)[:, :, 0] - noise, covariance)
+    return InterAp(
+        unflat(solved)[:, :, 0] - noise,
+        covariance,
+        (EchoBelief(echo.predicted, echo.factors),),
+        None,
+        prior,
+        False,
+    )

@@ -22,6 +22,8 @@ class UeChannels(NamedTuple):
     correlation: Complex | None  # (K, M, N, N): R/β; absent when it is the identity
     actual: Complex  # (K, M, N)
     cross_gain: Real  # (K_ul, K_dl): |h^UU|²
+    cross_known: Real  # (K_ul, K_dl): |E h^UU|²
+    cross_scatter: Real  # (K_ul, K_dl): the variance of h^UU
 
 
 class Clutter(NamedTuple):
@@ -79,7 +81,12 @@ def draw_ue_channels(
         correlation = scattering.raised_to(1)
         fading = (scattering.raised_to(0.5) @ fading[..., None])[..., 0]
     return UeChannels(
-        gains.ue_ap, correlation, np.sqrt(gains.ue_ap)[..., None] * fading, cross_gain
+        gains.ue_ap,
+        correlation,
+        np.sqrt(gains.ue_ap)[..., None] * fading,
+        cross_gain,
+        0 * gains.ue_ue,
+        gains.ue_ue,
     )
 
 

@@ -21,6 +21,16 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
+def usable_cores() -> int:
+    """The cores that this process may use: under `taskset`, in a container or in a batch job."""
+    from dask.system import cpu_count
+
+    # A batch system need not pin a job to the cores that it granted.
+    grants = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"] + ["NCPUS"] * ("PBS_JOBID" in os.environ)
+    granted = [int(text) for name in grants if (text := os.environ.get(name, "")).isdecimal()]
+    return max(min([cpu_count(), *granted]), 1)
+
+
 def collect_rarely() -> None:
     """For a process of our own. Cycles are few, and seeking them slows imports, work and exit."""
     gc.set_threshold(100_000)

@@ -1,6 +1,7 @@
 """Cuts what a store lacks into shards, keeps an executor fed, and writes what comes back."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
@@ -19,6 +20,7 @@ Wanted = Callable[[Chunk, np.ndarray], np.ndarray]
 _SHARD_S, _LEAST_SHARD_S = 3.0, 0.5
 _SEEDS_ON_TRIAL, _HOPELESS_SHARE = 16, 2 / 3
 _FIRST_ROUND = 32
+_INPUT_BYTES = 2**27  # of all the shards in flight
 
 
 class Progress(Protocol):
@@ -42,6 +44,7 @@ class Runner:
         self.done = self.failed = 0
         self.first_failure: Failure | None = None
         self._left, self._seconds = 0, 0.0
+        self._most_seeds = 0  # for a shard, once the size of a seed's inputs is known
         self._on_trial = not store.counts()[Status.DONE]
         self._failed_seeds: set[int] = set()
 
@@ -75,6 +78,7 @@ class Runner:
                     & (layout.seeds_of(chunk) >= taken[layout.points_of(chunk), None])
                 )
             )
+        self.store.forget_outdated()
         self.store.set_stops(reasons, taken)
 
     def compute(self, wanted: Wanted, stop: int | None = None) -> None:
@@ -98,7 +102,7 @@ class Runner:
             cells = wanted(chunk, status) & self.store.layout.inside(chunk)
             if not cells.any():
                 continue
-            finished = self.store.finished_parts(chunk)
+            finished = self.store.current_parts(chunk)
             need = cells[..., None] & (~finished | finished.all(axis=2, keepdims=True))
             columns = np.flatnonzero(cells.any(axis=0))
             per_seed = int(cells.sum()) / len(columns)
@@ -106,7 +110,11 @@ class Runner:
                 size = self._seeds_per_shard(per_seed, len(columns), executor.slots)
                 taken, columns = columns[:size], columns[size:]
                 self._left -= int(cells[:, taken].sum())
-                yield Shard(chunk, taken, need[:, taken])
+                shard = executor.job.shard(chunk, taken, need[:, taken])
+                if shard.inputs and not self._most_seeds:
+                    each = len(pickle.dumps(shard.inputs)) / len(taken)
+                    self._most_seeds = math.ceil(_INPUT_BYTES / (2 * executor.slots * each))
+                yield shard
 
     def _seeds_per_shard(self, per_seed: float, available: int, slots: int) -> int:
         """One seed until the cost is known, then seconds of work, and less towards the end."""
@@ -117,7 +125,7 @@ class Runner:
         cost = self._seconds / (self.done + self.failed)
         seconds = min(max(self._left * cost / (2 * slots), _LEAST_SHARD_S), _SHARD_S)
         pieces = max(round(available * per_seed * cost / seconds), 1)
-        return math.ceil(available / pieces)
+        return min(math.ceil(available / pieces), self._most_seeds or available)
 
     def _take(self, result: ShardResult) -> None:
         self.store.write(result)

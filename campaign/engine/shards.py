@@ -25,20 +25,42 @@ class Model(Protocol):
         """A function for one seed's realizations. It may return a record many times."""
 
 
+class FedModel(Protocol):
+    """A model whose seeds need data that only the driver can read."""
+
+    def prepare(self) -> None: ...
+
+    def inputs(self, seeds: Sequence[int]) -> Sequence[Any]:
+        """On the driver: one picklable item for each seed, which travels with its shard."""
+
+    def for_seed(self, seed: int, given: Any, /) -> Realize:
+        """On the worker, with the seed's item."""
+
+
 @dataclass(frozen=True)
 class Job:
-    model: Model
+    model: Model | FedModel
     layout: Layout
     time_limit_s: float | None = None  # for one realization
+
+    def shard(self, chunk: Chunk, columns: np.ndarray, need: np.ndarray) -> "Shard":
+        """With its seeds' inputs, if the model has any."""
+        if not hasattr(self.model, "inputs"):
+            return Shard(chunk, columns, need)
+        inputs = self.model.inputs(self.layout.seeds_of(chunk)[columns].tolist())
+        return Shard(chunk, columns, need, dict(zip(columns.tolist(), inputs, strict=True)))
 
 
 class Shard(NamedTuple):
     chunk: Chunk
     columns: np.ndarray  # the seeds' positions in the chunk
     need: np.ndarray  # (points, columns, 1 + schemes): the parts to compute
+    inputs: Mapping[int, Any] | None = None  # by column
 
     def only(self, selection: Any) -> "Shard":
-        return Shard(self.chunk, self.columns[selection], self.need[:, selection])
+        columns = self.columns[selection]
+        inputs = self.inputs and {column: self.inputs[column] for column in columns.tolist()}
+        return Shard(self.chunk, columns, self.need[:, selection], inputs)
 
 
 class ShardResult(NamedTuple):
@@ -51,10 +73,13 @@ class ShardResult(NamedTuple):
     failed: np.ndarray  # (points, seeds)
     failures: list[Failure]
     seconds: float
+    gained: Sequence[Variable] = ()  # those that the job's layout lacks
 
     def unpacked(self, layout: Layout, variable: Variable) -> tuple[np.ndarray, np.ndarray]:
         """The mask of a variable's cells that were computed, and their values."""
         mask = self.written[..., 1:] if variable.per_scheme else self.written[..., 0]
+        if variable.name not in self.encoded:  # only other shards have met it
+            return mask, layout.blank(variable)[mask]
         data, shape = self.encoded[variable.name], layout.chunk_shape(variable)
         return mask, zarr_format.decode(data, variable.dtype, shape)[mask]
 
@@ -108,7 +133,8 @@ def compute(
         return rest
 
     for column, needs in zip(shard.columns.tolist(), shard.need.swapaxes(0, 1), strict=True):
-        realize = job.model.for_seed(seeds[column])
+        given = [shard.inputs[column]] if shard.inputs else []
+        realize = job.model.for_seed(seeds[column], *given)
         for row, schemes in _schemes_by_row(needs):
             if column in fatal:
                 fail(fatal[column], row, column, slice(None))
@@ -119,10 +145,8 @@ def compute(
         table.flush()
 
     encoded = table.encoded() if written.any() else {}
-    seconds = time.perf_counter() - started
-    return ShardResult(
-        shard.chunk, encoded, written, done & ~failed, failed, [*failures.values()], seconds
-    )
+    done, groups, seconds = done & ~failed, [*failures.values()], time.perf_counter() - started
+    return ShardResult(shard.chunk, encoded, written, done, failed, groups, seconds, table.gained)
 
 
 def _schemes_by_row(needs: np.ndarray) -> Iterable[tuple[int, Sequence[int]]]:

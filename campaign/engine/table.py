@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from campaign.engine.store import zarr_format
-from campaign.engine.store.layout import Layout
+from campaign.engine.store.layout import Layout, Variable
 
 Record = Mapping[str, Any]
 """Values by variable name. An array shorter than its dimension is padded with the fill value."""
@@ -16,15 +16,24 @@ Record = Mapping[str, Any]
 _BATCH_PARTS = 1024
 
 
+class Declared(dict[str, Any]):
+    """A record that brings its own variables, for names that are not known before the run."""
+
+    def __init__(self, values: Record, variables: Sequence[Variable]) -> None:
+        super().__init__(values)
+        self.variables = variables
+
+
 class Table:
     """Most records are shared by many grid points. Each is unpacked once, and then scattered."""
 
     def __init__(self, layout: Layout) -> None:
         self._width, self._schemes = layout.chunk_seeds, len(layout.schemes)
-        self._arrays = {}
+        self._layout, self._variables = layout, dict(layout.named)
+        self._arrays: dict[str, np.ndarray] = {}
         for variable in layout.stored:
-            blank = layout.blank(variable)
-            self._arrays[variable.name] = blank.reshape(-1, *blank.shape[2 + variable.per_scheme :])
+            self._make_room(variable)
+        self.gained: list[Variable] = []  # a name comes twice if it was declared in two shapes
         self._parts: list[Sequence[Record]] = []
         self._places: list[int] = []
 
@@ -49,7 +58,8 @@ class Table:
         distinct = [records[index] for index in firsts.tolist()]
         alike = defaultdict(list)
         for number, record in enumerate(distinct):
-            alike[tuple(record)].append(number)
+            if not isinstance(record, Declared) or self._admits(record.variables):
+                alike[tuple(record)].append(number)
         for names, numbers in alike.items():
             position = np.full(len(distinct), -1)
             position[numbers] = np.arange(len(numbers))
@@ -62,6 +72,23 @@ class Table:
     def encoded(self) -> dict[str, bytes]:
         self.flush(1)
         return {name: zarr_format.encode(array) for name, array in self._arrays.items()}
+
+    def _admits(self, variables: Sequence[Variable]) -> bool:
+        """False if one clashes with a known variable. The writer then refuses the whole result."""
+        for variable in variables:
+            known = self._variables.get(variable.name)
+            if known is None:
+                self._variables[variable.name] = variable
+                self.gained.append(variable)
+                self._make_room(variable)
+            elif known.dims != variable.dims:
+                self.gained.append(variable)
+                return False
+        return True
+
+    def _make_room(self, variable: Variable) -> None:
+        if (blank := self._layout.blank(variable)).size:
+            self._arrays[variable.name] = blank.reshape(-1, *blank.shape[2 + variable.per_scheme :])
 
 
 def _scatter(

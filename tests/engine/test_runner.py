@@ -1,59 +1,15 @@
-"""The engine with a model that is no radio, and an executor that answers in random order."""
-
-import random
+"""The runner, with a model that is no radio."""
 
 import numpy as np
 import pytest
 
-from campaign.commands.steps.progress import Reporter
+from campaign.engine import runner
 from campaign.engine.grid import Grid
-from campaign.engine.runner import Runner
-from campaign.engine.shards import Job, compute
 from campaign.engine.store import layout as layouts
 from campaign.engine.store import writer
-from campaign.engine.store.layout import Layout, Variable
+from campaign.engine.store.layout import Layout
+from tests.engine.toy import SCALED, VARIABLES, Shuffling, fill
 from tests.support import raw
-
-VARIABLES = (
-    Variable("seen", (), "int32", -1, {}, marker=True),
-    Variable("scaled", ("scheme",), "int32", -1, {}, marker=True),
-)
-
-
-class Arithmetic:
-    def prepare(self):
-        pass
-
-    def for_seed(self, seed):
-        def realize(parameters, schemes):
-            code = 10_000 * parameters["a"] + 100 * parameters["b"] + seed
-            return [[{"seen": code}], *([{"scaled": code * (2 + index)}] for index in schemes)]
-
-        return realize
-
-
-class Shuffling:
-    slots = 3
-
-    def __init__(self, job):
-        self.job, self.waiting, self.most, self.random = job, [], 0, random.Random(0)
-
-    @property
-    def in_flight(self):
-        return len(self.waiting)
-
-    def submit(self, shard):
-        self.waiting.append(shard)
-        self.most = max(self.most, len(self.waiting))
-
-    def next_result(self):
-        return compute(self.job, self.waiting.pop(self.random.randrange(len(self.waiting))))
-
-
-def fill(store, shard_size):
-    executor = Shuffling(Job(Arithmetic(), store.layout))
-    Runner(store, lambda: executor, Reporter(quiet=True), shard_size).fill(retry=False)
-    return executor
 
 
 @pytest.mark.parametrize("room", [4, 12, 8192])
@@ -71,7 +27,7 @@ def test_split_grids_are_filled_and_extended_without_misalignment(
     with writer.locked(out) as store:
         for step in steps:
             store.extend(step.chunked(), {})
-            assert fill(store, shard_size).most <= 2 * Shuffling.slots
+            assert fill(store, shard_size=shard_size).most <= 2 * Shuffling.slots
             assert not store.damage(thorough=True)
     data = raw(out)
     expected = (100 * data["b"] + 10_000 * data["a"] + data["seed"]).to_numpy()
@@ -86,3 +42,50 @@ def test_files_grow_with_chunks_and_not_with_realizations(out):
     with writer.locked(out) as store:
         fill(store, shard_size=16)
     assert sum(file.is_file() for file in out.rglob("*")) < 30  # for 16,384 realizations
+
+
+def test_linked_parameters_move_with_their_axis_and_label_it(out):
+    steps = [
+        Grid({"a": (4,)}, {"b": 3}),
+        Grid({"a": (2, 4)}, {}, {"a": {"b": (5, 3)}}),
+        Grid({"a": (1, 2, 4)}, {}, {"a": {"b": (3, 5, 3)}}),
+    ]
+    writer.create(out, Layout(steps[0], 3, ("x",), {}, VARIABLES).chunked(), {})
+    with writer.locked(out) as store:
+        for grid in steps:
+            store.extend(Layout(grid, 3, ("x",), {}, VARIABLES).chunked(), {})
+            assert fill(store).job.model.designs == 3
+        assert store.layout.grid == steps[-1]
+    data = raw(out)
+    assert (data.coords["b"].dims, data["b"].to_numpy().tolist()) == (("a",), [3, 5, 3])
+    assert (data["seen"] == 10_000 * data["a"] + 100 * data["b"] + data["seed"]).all()
+    with pytest.raises(KeyError):
+        Grid({"a": (4,)}, {"b": 5}).indices_in(steps[-1])
+
+
+class Paged:
+    """It has no common variables, and each seed's page comes from the driver."""
+
+    def __init__(self):
+        self.asked = []
+
+    def inputs(self, seeds):
+        self.asked.append(len(seeds))
+        return [np.full(1000, 7 * seed) for seed in seeds]
+
+    def for_seed(self, seed, page):
+        return lambda _, schemes: [[], *([{"scaled": page[0] + index}] for index in schemes)]
+
+
+def test_inputs_reach_their_seeds_in_shards_of_bounded_size(out, monkeypatch):
+    monkeypatch.setattr(runner, "_INPUT_BYTES", 6 * 5 * 8000)
+    model, grid = Paged(), Grid({}, {})
+    writer.create(out, Layout(grid, 60, ("x",), {}, (SCALED,)).chunked(), {})
+    with writer.locked(out) as store:
+        fill(store, model)
+        store.extend(Layout(grid, 60, ("x", "y"), {}, (SCALED,)).chunked(), {})
+        fill(store, model)
+        assert store.finished_parts(next(store.layout.chunks()))[:, :60].all()
+        assert not store.damage(thorough=True)
+    assert 1 < max(model.asked) <= 5
+    np.testing.assert_array_equal(raw(out)["scaled"], 7 * np.arange(60)[:, None] + [0, 1])

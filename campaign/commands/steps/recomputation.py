@@ -8,7 +8,7 @@ import numpy as np
 
 from campaign.commands.steps import provenance
 from campaign.engine.clusters.executor import SerialExecutor
-from campaign.engine.shards import Job, Shard
+from campaign.engine.shards import Job
 from campaign.engine.store.layout import Chunk
 from campaign.engine.store.reader import Store
 from campaign.model import RadioModel
@@ -41,7 +41,7 @@ def recompute(
     job = Job(replace(model, schemes=tuple(harmless)), layout)
 
     def finished(chunk: Chunk) -> np.ndarray:
-        return store.finished_parts(chunk) & parts
+        return store.current_parts(chunk) & parts
 
     chunks = [chunk for chunk in layout.chunks() if chunk not in skip]
     columns = [np.flatnonzero(finished(chunk).any(axis=(0, 2))) for chunk in chunks]
@@ -55,13 +55,14 @@ def recompute(
         rows = np.random.default_rng(pick).permutation(rows)[:_POINTS_PER_SEED]
         need[rows] = have[rows]
         executor = SerialExecutor(job)
-        executor.submit(Shard(chunk, column, need))
+        executor.submit(job.shard(chunk, column, need))
         result = executor.next_result()
         differing = [f"it now fails ({f.cause}: {f.message})" for f in result.failures]
         for variable in layout.stored if result.encoded else ():
             mask, new = result.unpacked(layout, variable)
             if not _agree(variable.name, store.read(variable, chunk)[mask], new, exact):
                 differing.append(variable.name)
+        differing += [variable.name for variable in result.gained]
         count += len(rows)
         if differing:
             differences[int(layout.seeds_of(chunk)[column[0]])] = differing

@@ -43,7 +43,7 @@ def cause_of(error: BaseException) -> str:
 
 def log(store: Store, failures: Iterable[Failure]) -> None:
     for failure in failures:  # with its grid, since an extension moves the points
-        append_record(_file(store), asdict(failure) | {"grid": asdict(store.layout.grid)})
+        append_record(_file(store), asdict(failure) | {"grid": store.layout.grid.to_json()})
 
 
 def grouped(store: Store) -> list[FailureGroup]:

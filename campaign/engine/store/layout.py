@@ -2,12 +2,12 @@
 
 A realization is one grid point at one seed. It has a common part and one part for each scheme,
 which can be computed apart. In memory the grid is one flat axis, so that a variable is an array
-(points, seeds[, schemes][, items]).
+(points, seeds[, schemes][, items]). A model need have no common variables.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -74,6 +74,15 @@ STOP_REASON = Variable(
     {"long_name": "why the point took no more seeds", "units": "1"}
     | flags(enum_meanings(StopReason)),
 )
+OUTDATED = Variable(
+    "outdated",
+    (),
+    "int8",
+    0,
+    {"long_name": "computed before the store gained variables", "units": "1"}
+    | flags({"no": 0, "yes": 1}),
+)
+"""A store has this only while some realization waits to have new variables filled in."""
 
 
 class Chunk(NamedTuple):
@@ -109,9 +118,18 @@ class Layout:
     def with_seeds(self, seeds: int) -> "Layout":
         return replace(self, seeds=seeds)
 
+    def with_variables(self, variables: Iterable[Variable]) -> "Layout":
+        """With those of `variables` whose names it lacks."""
+        added = {v.name: v for v in variables if v.name not in self.named}
+        return replace(self, variables=(*self.variables, *added.values()))
+
+    def without_variables(self, names: Collection[str]) -> "Layout":
+        return replace(self, variables=tuple(v for v in self.variables if v.name not in names))
+
     def holds_the_same_cells(self, other: "Layout") -> bool:
-        """Whether only the number of seeds tells the two apart."""
-        return all(
+        """Whether `other` has a place for all of this, and more only in seeds or variables."""
+        same_names = self.named.keys() <= other.named.keys()
+        return (same_names and self.grid.links == other.grid.links) and all(
             list(mine) == list(theirs)
             for mine, theirs in (
                 (self.grid.axes.items(), other.grid.axes.items()),
@@ -123,6 +141,10 @@ class Layout:
     @property
     def realization_bytes(self) -> int:
         return 1 + sum(np.dtype(v.dtype).itemsize * math.prod(self.tail(v)) for v in self.variables)
+
+    @cached_property
+    def named(self) -> dict[str, Variable]:
+        return {variable.name: variable for variable in self.variables}
 
     @cached_property
     def stored(self) -> tuple[Variable, ...]:

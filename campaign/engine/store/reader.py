@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from campaign.engine.store import zarr_format
-from campaign.engine.store.layout import STATUS, STOP_REASON, Chunk, Layout, Status, Variable
+from campaign.engine.store.layout import (
+    OUTDATED,
+    STATUS,
+    STOP_REASON,
+    Chunk,
+    Layout,
+    Status,
+    Variable,
+)
 from campaign.errors import CampaignError, InputError
 
 LOG_FOLDER = "campaign_log"
@@ -33,7 +41,7 @@ class Store:
             self.document: dict[str, Any] = json.loads((self.path / "zarr.json").read_bytes())
             self.attributes: dict[str, Any] = self.document["attributes"]
             version = self.attributes["format_version"]
-            if version == zarr_format.FORMAT_VERSION:
+            if version in zarr_format.FORMAT_VERSIONS:
                 self.layout: Layout = zarr_format.read_layout(self.document)
                 return
         except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError) as error:
@@ -42,8 +50,8 @@ class Store:
                 f"{self.path} is not a campaign store ({cause}), and was left untouched"
             ) from None
         raise InputError(
-            f"{self.path} has store format {version}, and this release reads format "
-            f"{zarr_format.FORMAT_VERSION}. Upgrade campaign."
+            f"{self.path} has store format {version}, and this release reads formats up to "
+            f"{zarr_format.FORMAT_VERSIONS[-1]}. Upgrade campaign."
         )
 
     def file(self, variable: Variable, chunk: Chunk) -> str:
@@ -121,6 +129,15 @@ class Store:
             if variable.marker:
                 parts = slice(1, None) if variable.per_scheme else 0
                 finished[..., parts] = self.read(variable, chunk) != variable.fill
+        if not any(variable.marker and not variable.per_scheme for variable in layout.stored):
+            finished[..., 0] = finished.any(axis=2)
+        return finished
+
+    def current_parts(self, chunk: Chunk) -> np.ndarray:
+        """The finished parts that lack no variable."""
+        finished = self.finished_parts(chunk)
+        if OUTDATED.name in self.layout.named:
+            finished[self.read(OUTDATED, chunk) == 1] = False
         return finished
 
     def damage(self, *, thorough: bool = False) -> dict[Chunk, list[str]]:

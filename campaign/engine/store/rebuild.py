@@ -4,12 +4,15 @@ import numpy as np
 
 from campaign.engine.store import zarr_format
 from campaign.engine.store.files import replace_file
-from campaign.engine.store.layout import STATUS, Layout, Status, Variable
+from campaign.engine.store.layout import OUTDATED, STATUS, Layout, Status, Variable
 from campaign.engine.store.reader import Store
 
 
-def copy_into(store: Store, layout: Layout) -> None:
-    """Values move by their labels. A realization is done if it has every scheme of `layout`."""
+def copy_into(store: Store, layout: Layout, *, refill: bool) -> None:
+    """Values move by their labels. With `refill`, every realization that has any is outdated.
+
+    A realization is done if it has every scheme of `layout`, and is not outdated.
+    """
     old = store.layout
     source = np.full(layout.grid.size + 1, -1)  # the last entry serves overhanging rows
     source[old.grid.indices_in(layout.grid)] = np.arange(old.grid.size)
@@ -17,32 +20,50 @@ def copy_into(store: Store, layout: Layout) -> None:
     moved = [layout.schemes.index(old.schemes[index]) for index in kept]
 
     def widened(variable: Variable, start: int, stop: int) -> np.ndarray:
-        values = store.slab(variable, start, stop)
+        if variable.name not in old.named and variable is not STATUS:
+            shape = (old.grid.size, stop - start, *layout.tail(variable))
+            return np.full(shape, variable.fill, variable.dtype)
+        values = store.slab(old.named.get(variable.name, STATUS), start, stop)
         values = values[:, :, kept] if variable.per_scheme else values
         wide = np.full((*values.shape[:2], *layout.tail(variable)), variable.fill, variable.dtype)
         sizes = zip(variable.dims, values.shape[2:], strict=True)
         wide[:, :, *(moved if dim == "scheme" else slice(size) for dim, size in sizes)] = values
         return wide
 
-    def statuses(start: int, stop: int) -> np.ndarray:
-        status = widened(STATUS, start, stop)
-        whole = np.ones(status.shape, dtype=bool)
-        for marker in (variable for variable in layout.stored if variable.marker):
-            present = widened(marker, start, stop) != marker.fill
-            whole &= present.reshape(*status.shape, -1).all(axis=2)
+    def states(start: int, stop: int) -> dict[str, np.ndarray]:
+        status, outdated = widened(STATUS, start, stop), widened(OUTDATED, start, stop)
+        markers = [widened(v, start, stop) != v.fill for v in layout.stored if v.marker]
+        present = np.concatenate([marker.reshape(*status.shape, -1) for marker in markers], axis=2)
+        if refill:
+            outdated[present.any(axis=2)] = 1
+            status[(status == Status.FAILED) & (outdated == 1)] = Status.PENDING
         status[status == Status.DONE] = Status.PENDING
-        status[whole] = Status.DONE
-        return status
+        status[present.all(axis=2) & (outdated == 0)] = Status.DONE
+        return {STATUS.name: status, OUTDATED.name: outdated}
 
     for start in range(0, min(old.seeds, layout.seeds), layout.chunk_seeds):
         stop = start + layout.chunk_seeds
         if not any(store.has(STATUS, chunk) for chunk in old.chunks(start, stop)):
             continue
+        known = states(start, stop)
         for variable in (STATUS, *layout.stored):
-            values = statuses(start, stop) if variable is STATUS else widened(variable, start, stop)
+            name = variable.name
+            values = known[name] if name in known else widened(variable, start, stop)
             for chunk in layout.chunks(start, stop):
                 rows, copy = source[layout.points_of(chunk)], layout.blank(variable)
                 copy[rows >= 0] = values[rows[rows >= 0]]
                 file = store.path / zarr_format.chunk_key(layout, variable, chunk)
                 # The old copy is about to be deleted, so this one must be on the disk.
                 replace_file(file, zarr_format.encode(copy), durable=True)
+
+
+def is_orphan(store: Store, variable: Variable, layout: Layout) -> bool:
+    """Whether a variable that `layout` does not ask for has values only for schemes it drops."""
+    kept = [name in layout.schemes for name in store.layout.schemes]
+    if all(kept) or variable.name in layout.named or not variable.per_scheme:
+        return False
+    blank = store.layout.blank(variable)[:, :, kept]
+    return all(
+        np.array_equal(store.read(variable, chunk)[:, :, kept], blank, equal_nan=True)
+        for chunk in store.layout.chunks()
+    )

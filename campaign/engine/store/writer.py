@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +15,19 @@ from filelock import FileLock, Timeout
 from campaign.engine.shards import ShardResult
 from campaign.engine.store import failures, zarr_format
 from campaign.engine.store.files import PARTIAL, replace_file
-from campaign.engine.store.layout import STATUS, Chunk, Layout, Status, StopReason, Variable
+from campaign.engine.store.layout import (
+    OUTDATED,
+    STATUS,
+    STOP_REASON,
+    Chunk,
+    Layout,
+    Status,
+    StopReason,
+    Variable,
+)
 from campaign.engine.store.reader import LOG_FOLDER, DamagedChunkError, Store
-from campaign.engine.store.rebuild import copy_into
-from campaign.errors import InputError
+from campaign.engine.store.rebuild import copy_into, is_orphan
+from campaign.errors import CampaignError, InputError
 
 
 def is_vacant(path: Path) -> bool:
@@ -72,6 +81,7 @@ def locked(path: Path) -> Iterator["Writer"]:
 class Writer(Store):
     def write(self, result: ShardResult) -> None:
         """Failures first, then data, then markers, and `status` last."""
+        self.gain(result.gained)
         chunk, layout = result.chunk, self.layout
         fresh = not self.has(STATUS, chunk)
         status = self.read(STATUS, chunk)
@@ -79,16 +89,62 @@ class Writer(Store):
             self.put(STATUS, chunk, status)
         failures.log(self, result.failures)
         for variable in layout.stored if result.encoded else ():
-            if fresh:
+            if fresh and variable.name in result.encoded:
                 replace_file(self.file(variable, chunk), result.encoded[variable.name])
-            else:
+                continue
+            merged = self.read(variable, chunk)
+            if variable.name != OUTDATED.name:
                 mask, new = result.unpacked(layout, variable)
-                merged = self.read(variable, chunk)
                 merged[mask] = new
-                self.put(variable, chunk, merged)
+            self.put(variable, chunk, merged)
+        if result.encoded and OUTDATED.name in layout.named:
+            outdated = self.read(OUTDATED, chunk)
+            outdated[(result.written | ~self.finished_parts(chunk)).all(axis=2)] = 0
+            self.put(OUTDATED, chunk, outdated)
         status[result.failed & (status != Status.DONE)] = Status.FAILED
         status[result.done] = Status.DONE
         self.put(STATUS, chunk, status)
+
+    def gain(self, variables: Sequence[Variable]) -> None:
+        """Add variables that were first met during the run.
+
+        Every chunk that has begun gets a blank file first, so a missing file still is a lost one.
+        """
+        layout = self.layout.with_variables(variables) if variables else self.layout
+        for variable in variables:
+            _check_shape(variable, layout.named[variable.name])
+        added = [v for v in layout.variables if v.name not in self.layout.named]
+        if not added:
+            return
+        self._check_names(layout, added)
+        begun = [chunk for chunk in layout.chunks() if self.has(STATUS, chunk)]
+        for variable in added:
+            (self.path / variable.name).mkdir(exist_ok=True)
+            blank = zarr_format.encode(layout.blank(variable))
+            for chunk in begun if variable in layout.stored else ():
+                replace_file(self.file(variable, chunk), blank)
+        self.commit(layout, self.attributes)
+
+    def _check_names(self, layout: Layout, added: Sequence[Variable]) -> None:
+        """Each is a folder, and some file systems do not tell capitals from small letters."""
+        reserved = [STATUS.name, STOP_REASON.name, LOG_FOLDER, "seed", "scheme"]
+        taken = [*reserved, *layout.grid.swept, *layout.items, *self.layout.named]
+        for name in (variable.name for variable in added):
+            theirs = (self.path / name / "zarr.json").exists()
+            if not name.isidentifier() or theirs or name.lower() in map(str.lower, taken):
+                raise CampaignError(
+                    f"the store cannot gain a variable called {name!r}: the name is taken, or is "
+                    "no identifier. Give it another."
+                )
+            taken.append(name)
+
+    def forget_outdated(self) -> None:
+        """Drop that variable once every realization has had the new ones filled in."""
+        layout = self.layout
+        if OUTDATED.name in layout.named and not any(
+            self.read(OUTDATED, chunk).any() for chunk in layout.chunks()
+        ):
+            self.commit(layout.without_variables([OUTDATED.name]), self.attributes)
 
     def put(self, variable: Variable, chunk: Chunk, values: np.ndarray) -> None:
         replace_file(self.file(variable, chunk), zarr_format.encode(values))
@@ -111,24 +167,43 @@ class Writer(Store):
         key = zarr_format.stop_reason_key(self.layout)
         replace_file(self.path / key, zarr_format.encode(reasons.astype(np.int8)))
 
-    def extend(self, layout: Layout, attributes: Mapping[str, Any]) -> None:
-        """Grow to `layout`. Until the root document is replaced, the old store stands whole."""
+    def extend(
+        self, layout: Layout, attributes: Mapping[str, Any], *, refill: bool = False
+    ) -> None:
+        """Grow to `layout`, and keep the variables that were gained in runs.
+
+        If `layout` has new variables, or with `refill`, what is finished becomes pending, and
+        stays readable until it is computed again. Until the root document is replaced, the old
+        store stands whole.
+        """
         old = self.layout
+        added = [v for v in layout.variables if v.name not in old.named]
+        self._check_names(layout, added)
+        for name in layout.named.keys() & old.named.keys():
+            _check_shape(layout.named[name], old.named[name])
+        refill = refill or bool(added)
         self.set_stops(np.full(old.grid.size, StopReason.OPEN), np.full(old.grid.size, old.seeds))
-        if layout.holds_the_same_cells(old):
-            layout = old.with_seeds(layout.seeds)
-        else:
+        if same := layout.holds_the_same_cells(old):
+            layout = replace(old, seeds=layout.seeds, variables=layout.variables)
+        if rebuilt := refill or not same:
             self.discard(self.damage(thorough=True))
             layout = replace(layout, key_prefix="" if old.key_prefix else "c")
+        kept = [v for v in old.variables if not is_orphan(self, v, layout)]
+        layout = layout.with_variables(kept + [OUTDATED] * refill)
         _write_labels(self.path, layout, zarr_format.root_document(layout, attributes))
-        if layout.key_prefix != old.key_prefix:
-            copy_into(self, layout)
+        if rebuilt:
+            copy_into(self, layout, refill=refill)
         self.commit(layout, attributes)
 
     def commit(self, layout: Layout, attributes: Mapping[str, Any]) -> None:
+        dropped = [self.path / name for name in self.layout.named if name not in layout.named]
+        for folder in dropped:  # without its document, what a kill leaves of it is no array
+            (folder / "zarr.json").unlink(missing_ok=True)
         document = zarr_format.root_document(layout, attributes)
         replace_file(self.path / "zarr.json", json.dumps(document).encode(), durable=True)
         self.reload()
+        for folder in dropped:
+            shutil.rmtree(folder, ignore_errors=True)
         self.tidy()
 
     def tidy(self) -> None:
@@ -144,6 +219,14 @@ class Writer(Store):
             self.stop_reasons()
         except DamagedChunkError:
             (self.path / zarr_format.stop_reason_key(self.layout)).unlink()
+
+
+def _check_shape(variable: Variable, known: Variable) -> None:
+    if variable.dims != known.dims:
+        raise CampaignError(
+            f"{variable.name} has the dimensions ({', '.join(known.dims)}), and now comes with "
+            f"({', '.join(variable.dims)}). Give it one shape, or give each shape its own name."
+        )
 
 
 def _is_chunk(name: str) -> bool:

@@ -15,7 +15,7 @@ from numcodecs import VLenUTF8, Zstd
 from campaign.engine.grid import Grid
 from campaign.engine.store.layout import STATUS, STOP_REASON, Chunk, Layout, Variable
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # a store is of format 2 only if it has linked axes
 ZSTD = {"name": "zstd", "configuration": {"level": 3, "checksum": True}}
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _TEXT = {"name": "vlen-utf8", "configuration": {}}
@@ -68,7 +68,7 @@ def coordinate(values: tuple[Any, ...]) -> np.ndarray:
 
 
 def _labels(layout: Layout) -> dict[str, np.ndarray]:
-    labelled = {**layout.grid.axes, "scheme": layout.schemes}
+    labelled = {**layout.grid.swept, "scheme": layout.schemes}
     counted = {name: np.arange(size) for name, size in layout.items.items()}
     return {name: coordinate(values) for name, values in labelled.items()} | counted
 
@@ -108,7 +108,10 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
     def label(name: str, dtype: str, size: int, chunk: int) -> Any:
         fills: dict[str, Any] = {"string": "", "bool": False, "float64": math.nan, "int64": -1}
         described = layout.axis_attributes.get(name, {"long_name": name, "units": "1"})
-        return array(Variable(name, (), dtype, fills[dtype], described), {name: size}, (chunk,))
+        dimension = layout.grid.axis_of(name) or name
+        return array(
+            Variable(name, (), dtype, fills[dtype], described), {dimension: size}, (chunk,)
+        )
 
     axes = dict(zip(layout.grid.axes, layout.grid.shape, strict=True))
     arrays = {"seed": label("seed", "int64", layout.seeds, _SEED_CHUNK)}
@@ -122,17 +125,19 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
         arrays[variable.name] = array(variable, sizes, chunk)
     arrays[STOP_REASON.name] = array(STOP_REASON, axes, layout.grid.shape)
     cells = {
-        "axes": layout.grid.axes,
-        "fixed": layout.grid.fixed,
+        **layout.grid.to_json(),
         "schemes": layout.schemes,
         "items": layout.items,
         "variables": [variable.name for variable in layout.variables],
         "markers": [variable.name for variable in layout.variables if variable.marker],
     }
+    own = {"format_version": 1, "layout": json.dumps(cells)}
+    if linked := [name for columns in layout.grid.links.values() for name in columns]:
+        own |= {"format_version": 2, "coordinates": " ".join(linked)}  # as xarray names them
     return {
         "zarr_format": 3,
         "node_type": "group",
-        "attributes": {**attributes, "format_version": FORMAT_VERSION, "layout": json.dumps(cells)},
+        "attributes": {k: v for k, v in attributes.items() if k != "coordinates"} | own,
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
     }
 
@@ -145,7 +150,8 @@ def read_layout(document: Mapping[str, Any]) -> Layout:
         if not name.isidentifier() or not codecs <= {"bytes", "vlen-utf8", "zstd"}:
             raise ValueError(f"the array {name!r} has an unexpected name or codec")
     cells = json.loads(document["attributes"]["layout"])
-    grid, status = Grid.from_json(cells["axes"], cells["fixed"]), arrays[STATUS.name]
+    grid = Grid.from_json(cells["axes"], cells["fixed"], cells.get("links"))
+    status = arrays[STATUS.name]
     *block_shape, chunk_seeds = status["chunk_grid"]["configuration"]["chunk_shape"]
     variables = tuple(
         Variable(
@@ -164,7 +170,7 @@ def read_layout(document: Mapping[str, Any]) -> Layout:
         schemes=tuple(cells["schemes"]),
         items=cells["items"],
         variables=variables,
-        axis_attributes={name: arrays[name]["attributes"] for name in grid.axes},
+        axis_attributes={name: arrays[name]["attributes"] for name in grid.swept},
         block_shape=tuple(block_shape),
         chunk_seeds=chunk_seeds,
         key_prefix="c" if status["chunk_key_encoding"]["name"] == "default" else "",

@@ -225,8 +225,8 @@ def test_another_model_revision_can_be_read_but_not_extended(copy):
 
 
 def test_a_newer_format_is_refused(copy):
-    edit_root(copy, lambda document: document["attributes"].update(format_version=2))
-    with pytest.raises(campaign.InputError, match="format 2"):
+    edit_root(copy, lambda document: document["attributes"].update(format_version=3))
+    with pytest.raises(campaign.InputError, match="format 3"):
         campaign.open(copy)
 
 

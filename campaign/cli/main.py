@@ -5,13 +5,15 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
+from campaign.cli import streams
 from campaign.cli.commands import app
 from campaign.errors import CampaignError, InputError
 from campaign.process import ONE_THREAD, collect_rarely
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 _BAD_PATH = (errno.EACCES, errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP, errno.EROFS)
 
 
@@ -19,7 +21,8 @@ def _interrupt(*_: Any) -> None:
     """A second signal ends the process at once, which is as safe for the store as the first."""
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(130))
-    os.write(2, b"\nInterrupted. What is finished is kept, and the same command goes on.\n")
+    with suppress(OSError):  # Ctrl-C also ends a `tee` that was reading
+        os.write(2, b"\nInterrupted. What is finished is kept, and the same command goes on.\n")
     raise KeyboardInterrupt
 
 
@@ -29,8 +32,7 @@ def main() -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, _interrupt)
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    streams.harden()
     try:
         app(prog_name="campaign")
     except CampaignError as error:

@@ -1,60 +1,30 @@
 """Workers as SLURM or PBS jobs, through dask-jobqueue."""
 
+import asyncio
+import itertools
 import logging
+import math
 import shlex
 import shutil
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask.config
-from dask.utils import parse_bytes
-from dask_jobqueue import PBSCluster, SLURMCluster
+from distributed import Adaptive
 from distributed.deploy.spec import ProcessInterface
 
+from campaign.engine.clusters.job_scripts import job_options, job_script
+from campaign.engine.clusters.jobqueue import CLUSTERS
 from campaign.engine.clusters.settings import Batch
-from campaign.errors import InputError
+from campaign.errors import CampaignError, InputError
 
-_SYSTEMS: dict[str, tuple[Any, str, str]] = {
-    "slurm": (SLURMCluster, "sbatch", "squeue"),
-    "pbs": (PBSCluster, "qsub", "qstat"),
-}
+__all__ = ["job_script", "start"]
 
-
-def job_options(settings: Batch) -> dict[str, Any]:
-    """One Dask worker a job, with a thread for each core: a lost job is then replaced whole."""
-    logs = _log_folder(settings)
-    reserve = min(settings.walltime_s // 5, 300)
-    if settings.kind == "slurm":
-        output = [f'--output="{str(logs).replace("%", "%%")}/worker-%j.log"']
-    else:
-        output = [f'-o "{logs}/"', "-j oe"]
-    return {
-        "queue": settings.queue,
-        "account": settings.account,
-        "walltime": settings.walltime,
-        "cores": settings.cores,
-        "processes": 1,
-        "memory": parse_bytes(settings.memory) * settings.cores,
-        "interface": settings.interface,
-        "nanny": False,
-        "job_name": "campaign-worker",
-        "python": shlex.quote(settings.python or sys.executable),
-        "job_script_prologue": list(settings.setup),
-        "job_extra_directives": [*output, *settings.directives],
-        "worker_extra_args": [
-            *("--lifetime", f"{settings.walltime_s - reserve}s"),
-            *("--lifetime-stagger", f"{reserve // 4}s"),
-            "--no-dashboard",
-        ],
-    }
-
-
-def job_script(settings: Batch) -> str:
-    job_class = _SYSTEMS[settings.kind][0].job_cls
-    return job_class("tcp://SCHEDULER:PORT", name="NAME", **job_options(settings)).job_script()
+_SHOW_QUEUE = {"slurm": "squeue", "pbs": "qstat"}
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0
+# Tries of one job before a run ends for want of any: 7 s at its start, and 10 minutes later on.
+_FIRST_TRIES, _LATER_TRIES = 4, 16
 
 
 @contextmanager
@@ -62,38 +32,28 @@ def start(
     settings: Batch, workers: int | None, dashboard: dict[str, Any], say: Callable[[str], None]
 ) -> Iterator[tuple[Any, dict[str, Any]]]:
     """A cluster whose jobs are replaced as they retire or die, and its executor's options."""
-    cluster_class, submit, show_queue = _SYSTEMS[settings.kind]
-    if not shutil.which(submit):
-        raise InputError(f"cluster={settings.kind} needs {submit}, which is not on the PATH")
-    logs = _log_folder(settings)
+    cluster_class, logs = CLUSTERS[settings.kind], settings.logs
+    submissions = _Submissions(cluster_class.job_cls.submit_command, say)
+    if not shutil.which(submissions.command):
+        raise InputError(
+            f"cluster={settings.kind} needs {submissions.command}, which is not on the PATH"
+        )
     if settings.encrypt and shlex.quote(str(logs)) != str(logs):
         raise InputError(f"cluster.encrypt needs a cluster.log_folder with a plain path: {logs}")
     logs.mkdir(parents=True, exist_ok=True)
-    accepted, refusals = [], []
+    jobs = settings.jobs(workers)
 
-    class Job(cluster_class.job_cls):  # type: ignore[name-defined]
-        async def start(self) -> None:
-            try:
-                await super().start()
-                accepted.append(self.job_id)
-            except (RuntimeError, ValueError) as error:  # Dask would only log it, and wait for ever
-                refusals.append(str(error).rpartition("stderr:")[2].strip())
-                await ProcessInterface.start(self)
-
-    def tend() -> None:
-        if refusals and not accepted:
-            raise InputError(f"{submit} refused the workers' job: {refusals[0]}")
-        while refusals:
-            say(f"{submit} refused a further job: {refusals.pop()}")
+    def tend(shards: int) -> None:
+        submissions.check()
+        scaling.jobs_wanted = math.ceil(shards / settings.cores)
         # Dask forgets a lost job, but submits its successor only when it is next asked to scale.
         cluster.loop.add_callback(lambda: cluster.scale(jobs=len(cluster.worker_spec)))
 
-    jobs = settings.jobs(workers)
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "2s"}):
         try:
             cluster = cluster_class(
                 **job_options(settings),
-                job_cls=Job,
+                job_cls=_persistent(cluster_class.job_cls, submissions),
                 scheduler_options=dashboard,
                 security=settings.encrypt or None,
                 shared_temp_directory=str(logs),
@@ -103,15 +63,83 @@ def start(
             raise InputError(f"cluster={settings.kind}: {error}") from None
         with cluster:
             least = 1 if settings.adaptive else jobs
-            cluster.adapt(
-                minimum_jobs=least, maximum_jobs=jobs, target_duration="100ms", wait_count=30
+            scaling = cluster.adapt(
+                Adaptive=_ByShards, minimum_jobs=least, maximum_jobs=jobs, wait_count=30
             )
             advice = (
-                f"Check the queue ({show_queue}), the logs in {logs}, cluster.setup, and that "
-                "the nodes reach this machine on cluster.interface."
+                f"Check the queue ({_SHOW_QUEUE[settings.kind]}), the logs in {logs}, "
+                "cluster.setup, and that the nodes reach this machine on cluster.interface."
             )
             yield cluster, {"expected_slots": jobs * settings.cores, "advice": advice, "tend": tend}
 
 
-def _log_folder(settings: Batch) -> Path:
-    return Path(settings.log_folder).expanduser().absolute()
+class _ByShards(Adaptive):
+    """A core for each shard. Dask goes by past durations, and asks too little after quick ones."""
+
+    jobs_wanted = 0
+
+    async def target(self) -> int:
+        return self.jobs_wanted
+
+
+class _Submissions:
+    """What the queue said. Dask's thread writes it down, and the driver's reads it."""
+
+    def __init__(self, command: str, say: Callable[[str], None]) -> None:
+        self.command, self.say = command, say
+        self.held: set[str] = set()  # the jobs that are queued or running
+        self.any_accepted, self.tries, self.refusal = False, 0, ""
+        self._said = ""
+
+    def accepted(self, job_id: str) -> None:
+        self.held.add(job_id)
+        self.any_accepted, self.tries = True, 0
+
+    def refused(self, tries: int, error: Exception) -> None:
+        self.tries, self.refusal = tries, str(error).rpartition("stderr:")[2].strip()
+
+    def check(self) -> None:
+        if not self.any_accepted and self.tries >= _FIRST_TRIES:
+            raise InputError(f"{self.command} refused the workers' job: {self.refusal}")
+        if not self.held and self.tries >= _LATER_TRIES:
+            raise CampaignError(
+                f"no job is left, and {self.command} refused a new one {self.tries} times: "
+                f"{self.refusal}. What is finished is kept, and the same command goes on."
+            )
+        if self.refusal != self._said:
+            self._said = self.refusal
+            self.say(f"{self.command} refused a job, which will be tried again: {self.refusal}")
+
+
+def _persistent(job_class: Any, submissions: _Submissions) -> type:
+    """A job that is submitted until the queue takes it. Dask would log one refusal, and wait."""
+
+    class Job(job_class):
+        async def start(self) -> None:
+            self.unwanted = asyncio.Event()
+            self.submitting = asyncio.create_task(self.submit())
+            await ProcessInterface.start(self)
+
+        async def submit(self) -> None:
+            pause = _FIRST_PAUSE_S
+            for tries in itertools.count(1):
+                try:
+                    await super().start()
+                except (RuntimeError, ValueError, OSError) as error:
+                    submissions.refused(tries, error)
+                else:
+                    submissions.accepted(self.job_id)
+                    return
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self.unwanted.wait(), pause)
+                    return
+                pause = min(2 * pause, _LONGEST_PAUSE_S)
+
+        async def close(self) -> None:
+            self.unwanted.set()
+            await self.submitting  # a submission that is under way yields a job to cancel
+            await super().close()
+            submissions.held.discard(self.job_id)
+            await ProcessInterface.close(self)
+
+    return Job

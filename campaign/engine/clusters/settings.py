@@ -7,13 +7,29 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from campaign.paths import absolute_path
+
 _DEFAULT_JOBS = 4
+_UNITS_S = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_WALLTIMES = (
+    r"(?P<h>\d+):(?P<m>[0-5]?\d):(?P<s>[0-5]?\d)",
+    r"(?P<d>\d+)-(?P<h>\d+)(:(?P<m>[0-5]?\d)(:(?P<s>[0-5]?\d))?)?",
+    r"((?P<d>\d+)d)?((?P<h>\d+)h)?((?P<m>\d+)m)?((?P<s>\d+)s)?",
+)
 
 
 def _one_line(text: str) -> str:
     if re.search(r'[\x00-\x1f"\\]', text):
         raise ValueError("must be one line, without double quotes or backslashes")
     return text
+
+
+def _seconds(walltime: str) -> int:
+    """A bare number and A:B are refused: SLURM, PBS and YAML each read them their own way."""
+    for form in _WALLTIMES:
+        if match := re.fullmatch(form, walltime, re.ASCII):
+            return sum(int(n) * _UNITS_S[unit] for unit, n in match.groupdict("0").items())
+    raise ValueError("expected HH:MM:SS, D-HH:MM:SS, D-HH, or units as in 90m, 2h30m or 1d")
 
 
 # These go into job scripts, where they must stay one word.
@@ -51,7 +67,7 @@ class Remote(_Settings):
         if bool(self.tls_ca_file) != bool(self.tls_cert) or (self.tls_key and not self.tls_cert):
             raise ValueError("TLS needs both cluster.tls_ca_file and cluster.tls_cert")
         for name in ("tls_ca_file", "tls_cert", "tls_key"):
-            if (file := getattr(self, name)) and not Path(file).expanduser().is_file():
+            if (file := getattr(self, name)) and not absolute_path(file).is_file():
                 raise ValueError(f"cluster.{name}: there is no file {file}")
         return self
 
@@ -80,18 +96,23 @@ class Batch(_Settings):
 
     @field_validator("walltime")
     @classmethod
-    def _clock(cls, value: str) -> str:
-        if not re.fullmatch(r"\d+:[0-5]\d:[0-5]\d", value) or not value[:-3].strip("0:"):
-            raise ValueError("expected HH:MM:SS, at least a minute (in YAML, quote it)")
-        return value
+    def _as_hours(cls, value: str) -> str:
+        """HH:MM:SS, which both systems read alike."""
+        minutes, seconds = divmod(_seconds(value), 60)
+        if not minutes:
+            raise ValueError("must be at least a minute")
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
     def jobs(self, workers: int | None) -> int:
         return math.ceil(workers / self.cores) if workers else _DEFAULT_JOBS
 
     @property
     def walltime_s(self) -> int:
-        hours, minutes, seconds = map(int, self.walltime.split(":"))
-        return 3600 * hours + 60 * minutes + seconds
+        return _seconds(self.walltime)
+
+    @property
+    def logs(self) -> Path:
+        return Path(_one_line(str(absolute_path(self.log_folder))))
 
 
 Cluster = Annotated[Serial | Local | Remote | Batch, Field(discriminator="kind")]

@@ -1,53 +1,22 @@
 """Shards as Dask tasks. Workers may come and go, and need no access to the store."""
 
+import asyncio
 import pickle
 import queue
 import time
-import uuid
 from collections import Counter, deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, KilledWorker
 
-from campaign.engine.clusters.fingerprint import fingerprint
+from campaign.engine.clusters import tasks
+from campaign.engine.clusters.roster import Roster
 from campaign.engine.shards import Job, Shard, ShardResult, compute
 from campaign.engine.store.failures import Failure
-from campaign.errors import CampaignError, InputError
 
-_POLL_S = 1.0
-_FIRST_REMINDER_S, _REMINDER_S = 10.0, 300.0
-
-
-def _portable() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Nested functions travel by value, so they run even where the package is old or absent."""
-
-    def shard(expected: str, token: str, job: bytes, request: bytes) -> tuple[str, Any]:
-        import pickle
-
-        from distributed import get_worker
-
-        address = get_worker().address
-        try:
-            from campaign.engine.clusters import fingerprint, supervisor
-            from campaign.errors import InputError
-        except ImportError as error:
-            return address, f"it cannot import campaign {expected}: {error}"
-        if (found := fingerprint.fingerprint()) != expected:
-            return address, f"it runs campaign version {found}, and the driver {expected}"
-        try:
-            return address, pickle.dumps(supervisor.run(token, job, pickle.loads(request)))
-        except InputError as error:
-            return address, str(error)
-
-    def dismiss(token: str) -> None:
-        from campaign.engine.clusters import supervisor
-
-        supervisor.dismiss(token)
-
-    return shard, dismiss
+_POLL_S, _EAGER_POLL_S = 1.0, 0.05
 
 
 class DaskExecutor:
@@ -60,128 +29,107 @@ class DaskExecutor:
         expected_slots: int = 1,
         advice: str = "Check that workers are running and can reach the scheduler.",
         patience_s: float | None = None,
-        tend: Callable[[], None] = lambda: None,
+        tend: Callable[[int], None] = lambda shards: None,
     ) -> None:
-        """`tend` is called about once a second, to look after the cluster."""
-        self.client, self.job, self.say, self.tend = client, job, say, tend
-        self.expected_slots, self.advice, self.patience_s = expected_slots, advice, patience_s
-        self._task, self._dismiss = _portable()
-        self._token, self._job_bytes = uuid.uuid4().hex, pickle.dumps(job)
-        self._running: dict[Future, Shard | None] = {}
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._given_up: deque[ShardResult] = deque()
+        """`tend` looks after the cluster. It is told the shards in flight, every second or so."""
+        self.client, self.job, self.tend, self.expected_slots = client, job, tend, expected_slots
+        self._roster = Roster(client, pickle.dumps(job), say, advice, patience_s)
+        self._unsent: deque[Shard] = deque()
+        self._running: dict[Future[tuple[str, Any]], Shard] = {}
+        self._finished: queue.SimpleQueue[Future[tuple[str, Any]]] = queue.SimpleQueue()
         self._losses: Counter[Any] = Counter()
-        self._refused: dict[str, str] = {}
-        self._threads: dict[str, int] = {}
-        self._polled = self._seen = time.monotonic()
-        self._remind_after = _FIRST_REMINDER_S
+        self._polled = time.monotonic()
 
     def check_workers(self) -> None:
         """Wait for a worker, then have every one that is there prove that it can do the job."""
-        while not self._poll():
-            time.sleep(0.1)
-        for address in self._threads:
-            self._send(None, [address])
-        while self._running:
-            address, answer = self._next_answer()[1:]
-            if isinstance(answer, str):
-                raise InputError(f"the worker {address} was refused: {answer}")
+        while not self._roster.check():
+            self.tend(0)
+            time.sleep(_EAGER_POLL_S)
 
     def close(self) -> None:
-        with suppress(Exception):  # the cluster may be gone, and its children with it
-            self.client.cancel(list(self._running))
-            self.client.run(self._dismiss, self._token, on_error="ignore", callback_timeout=5)
+        for call in self._running:
+            call.cancel()
+        self._roster.close()
 
     @property
     def slots(self) -> int:
-        return max(sum(self._threads.values()), self.expected_slots)
+        return max(sum(self._roster.threads.values()), self.expected_slots)
 
     @property
     def in_flight(self) -> int:
-        return len(self._running) + len(self._given_up)
+        return len(self._unsent) + len(self._running)
 
     def submit(self, shard: Shard) -> None:
-        self._send(shard, list(self._threads) if self._refused else None)
+        self._unsent.append(shard)
+        self._send()
 
     def next_result(self) -> ShardResult:
-        while not self._given_up:
-            shard, address, answer = self._next_answer()
-            assert shard is not None
+        while True:
+            call = self._next_finished()
+            shard, (address, answer) = self._running.pop(call), call.result()
             if isinstance(answer, bytes):
                 return pickle.loads(answer)
             if isinstance(answer, KilledWorker):
-                self._isolate(shard)
+                if given_up := self._isolate(shard):
+                    return given_up
                 continue
             if isinstance(answer, str):
-                self._refuse(address, answer)
+                self._roster.refuse(address, answer)
+            else:
+                self._roster.forget(address)
+            self._poll()
+            if self._is_unexplained(answer):
+                raise answer
             self.submit(shard)
-        return self._given_up.popleft()
 
-    def _send(self, shard: Shard | None, workers: list[str] | None) -> None:
-        future = self.client.submit(
-            self._task,
-            *(fingerprint(), self._token, self._job_bytes, pickle.dumps(shard)),
-            pure=False,
-            workers=workers or None,
-            allow_other_workers=bool(workers),  # so that the task outlives those workers
-        )
-        self._running[future] = shard
-        future.add_done_callback(self._finished.put)
+    def _send(self) -> None:
+        while self._unsent and self._roster.ready:
+            shard = self._unsent.popleft()
+            request = self._compute(pickle.dumps(shard), self._roster.preferred)
+            call = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)
+            self._running[call] = shard
+            call.add_done_callback(self._finished.put)
 
-    def _next_answer(self) -> tuple[Shard | None, str, Any]:
-        """A task's shard, its worker, and a pickled result, a refusal or what it was lost to."""
+    async def _compute(self, shard: bytes, workers: list[str] | None) -> tuple[str, Any]:
+        """The task's answer, or what it was lost to. It runs in Dask's thread, to save switches."""
+        try:
+            return await self._roster.submit(
+                tasks.compute,
+                shard,
+                workers=workers,
+                allow_other_workers=bool(workers),  # so that the task outlives those workers
+            )
+        except Exception as loss:  # workers died, or this one cannot import the package
+            return "", loss
+
+    def _next_finished(self) -> Future[tuple[str, Any]]:
         while True:
-            if time.monotonic() - self._polled > _POLL_S:
+            patience = _EAGER_POLL_S if self._unsent else _POLL_S
+            if time.monotonic() - self._polled >= patience:
                 self._poll()
             try:
-                future = self._finished.get(timeout=_POLL_S)
+                return self._finished.get(timeout=patience)
             except queue.Empty:
                 continue
-            try:
-                address, answer = future.result(timeout=10)
-            except TimeoutError:  # its worker left with the result, and Dask computes it again
-                future.add_done_callback(self._finished.put)
-                continue
-            except (KilledWorker, CancelledError) as loss:
-                self._poll()
-                address, answer = "", loss
-            return self._running.pop(future), address, answer
 
-    def _isolate(self, shard: Shard) -> None:
+    def _poll(self) -> None:
+        self.tend(self.in_flight)
+        self._roster.refresh()
+        self._polled = time.monotonic()
+        self._send()
+
+    def _is_unexplained(self, answer: Any) -> bool:
+        """An error that cannot have come from a worker with a broken install would only recur."""
+        expected = isinstance(answer, str | None | CancelledError | ImportError)
+        return not expected and self._roster.preferred is None
+
+    def _isolate(self, shard: Shard) -> ShardResult | None:
         """Several workers died under this shard. Blame a seed only once it keeps doing so alone."""
         columns = shard.columns.tolist()
         self._losses[shard.chunk, *columns] += 1
         if len(columns) == 1 and self._losses[shard.chunk, *columns] > 1:
             failure = Failure("worker lost", "every worker that took this seed died", "")
-            self._given_up.append(compute(self.job, shard, fatal={columns[0]: failure}))
-        else:
-            for position in range(len(columns)):
-                self.submit(shard.only([position]))
-
-    def _refuse(self, address: str, reason: str) -> None:
-        if address not in self._refused:
-            self._refused[address] = reason
-            self.say(f"The worker {address} was refused: {reason}")
-        if not self._poll():
-            raise CampaignError(f"no usable worker is left. {address} was refused: {reason}")
-
-    def _poll(self) -> bool:
-        """Count the usable workers, and say what is awaited while there are none."""
-        self.tend()
-        try:
-            threads = self.client.nthreads()
-        except Exception as error:
-            raise CampaignError(f"the Dask scheduler was lost ({error})") from None
-        self._threads = {worker: n for worker, n in threads.items() if worker not in self._refused}
-        self._polled = time.monotonic()
-        if self._threads:
-            self._seen, self._remind_after = self._polled, _FIRST_REMINDER_S
-            return True
-        waited = self._polled - self._seen
-        awaited = f"a worker to connect to {self.client.scheduler.address}. {self.advice}"
-        if self.patience_s is not None and waited > self.patience_s:
-            raise CampaignError(f"waited {waited:.0f} s for {awaited}")
-        if waited > self._remind_after:
-            self._remind_after += _REMINDER_S
-            self.say(f"Waiting for {awaited}")
-        return False
+            return compute(self.job, shard, fatal={columns[0]: failure})
+        for position in range(len(columns)):
+            self.submit(shard.only([position]))
+        return None

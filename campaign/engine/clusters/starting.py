@@ -13,6 +13,8 @@ from campaign.engine.clusters.executor import Executor, SerialExecutor
 from campaign.engine.clusters.settings import Batch, Cluster, Local, Remote, Serial
 from campaign.engine.shards import Job
 from campaign.errors import InputError
+from campaign.paths import absolute_path
+from campaign.process import usable_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -84,12 +86,14 @@ def _local_cluster(settings: Local, workers: int | None) -> Any:
     So no scheduler port is open, and a script needs no main guard.
     """
     import dask.config
-    from dask.system import CPU_COUNT
     from distributed import LocalCluster
+    from distributed.comm.inproc import global_manager
 
+    # In-process addresses hold an IP as a mere label, which Dask finds by routing to the internet.
+    global_manager._ip = global_manager._ip or "127.0.0.1"
     with dask.config.set(_CALM):
         return LocalCluster(
-            n_workers=workers or CPU_COUNT,
+            n_workers=workers or usable_cores(),
             threads_per_worker=1,
             processes=False,
             memory_limit=None,
@@ -103,7 +107,7 @@ def _connect(settings: Remote) -> "Client":
     from distributed import Client, Security
 
     def path(file: str | None) -> str | None:
-        return file and str(Path(file).expanduser())
+        return file and str(absolute_path(file))
 
     security = None
     if settings.tls_ca_file:

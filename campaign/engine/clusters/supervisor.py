@@ -1,4 +1,9 @@
-"""Runs on a Dask worker: hands shards to child processes, and isolates a seed that kills them."""
+"""Hands one job's shards to child processes, and isolates a seed that kills them.
+
+No process pool does this. Pebble's workers import the user's main script and cannot start inside
+Dask's daemonic workers, and loky's have no time limit and all die with one. Neither can tell which
+seed of a task was at fault.
+"""
 
 import os
 import pickle
@@ -7,54 +12,133 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections import Counter, defaultdict
+import time
+from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from campaign.engine.clusters.child import COLUMN_WIDTH
-from campaign.engine.shards import Shard, ShardResult
+import psutil
+
+from campaign.engine.clusters.time_limits import TOO_LONG
 from campaign.engine.store.failures import Failure
-from campaign.errors import CampaignError, InputError
+from campaign.errors import InputError
 from campaign.process import ONE_THREAD
 
+COLUMN_WIDTH = 12
 _STRIKES = 3  # a process also dies for reasons that are not its seed's
+_SIGNAL_NAMES = {-number: number.name for number in signal.Signals}
 
-_lock = threading.Lock()
-_children: defaultdict[str, list["_Child"]] = defaultdict(list)
-_dismissed: set[str] = set()
+
+class Dismissed(Exception):
+    """The supervisor was closed, so the shard must be computed elsewhere."""
+
+
+class Supervisor:
+    """Any number of threads may call `run`, and each gets a child to itself."""
+
+    def __init__(self, job: bytes) -> None:
+        self._job, self._lock = job, threading.Lock()
+        self._idle: list[_Child] = []
+        self._busy: set[_Child] = set()
+        self._last_used = time.monotonic()
+        self.closed = False
+
+    @property
+    def idle_s(self) -> float:
+        return 0.0 if self._busy else time.monotonic() - self._last_used
+
+    def run(self, shard: bytes | None) -> bytes | None:
+        """A pickled shard's pickled result. Without a shard, just prove that a child can work."""
+        strikes: Counter[int] = Counter()
+        fatal: dict[int, Failure] = {}
+        while True:
+            child, healthy = self._take(), False
+            try:
+                if not child.has_job and (refusal := child.ask(self._job)) is not None:
+                    raise InputError(refusal)
+                child.has_job = True
+                result = shard and child.ask(pickle.dumps((shard, fatal)))
+                healthy = True
+                return result
+            except _ChildDied as death:
+                strikes[death.column] += _STRIKES if death.hung else 1
+                if death.column >= 0 and strikes[death.column] >= _STRIKES:
+                    fatal[death.column] = death.failure
+                elif strikes[-1] > 2 * _STRIKES:
+                    message = f"its process keeps dying between seeds ({death.how})"
+                    raise InputError(message) from None
+            finally:
+                self._hand_back(child, healthy)
+
+    def close(self) -> None:
+        with self._lock:
+            self.closed = True
+            for child in self._busy:
+                kill_family(child.process.pid)  # its own thread clears up
+            while self._idle:
+                self._idle.pop().close()
+
+    def _take(self) -> "_Child":
+        with self._lock:
+            if self.closed:
+                raise Dismissed
+            child = self._idle.pop() if self._idle else _Child()
+            self._busy.add(child)
+            return child
+
+    def _hand_back(self, child: "_Child", healthy: bool) -> None:
+        with self._lock:
+            self._last_used = time.monotonic()
+            self._busy.remove(child)
+            if healthy and not self.closed:
+                self._idle.append(child)
+            else:
+                child.close()
+
+
+def kill_family(pid: int) -> None:
+    """End a child, with whatever a user's code has started in it."""
+    with suppress(OSError, psutil.Error):
+        if sys.platform != "win32" and hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+            return
+        head = psutil.Process(pid)
+        for process in (*head.children(recursive=True), head):
+            with suppress(psutil.Error):
+                process.kill()
 
 
 class _ChildDied(Exception):
     def __init__(self, code: int, notes: bytes) -> None:
-        self.column = int(notes[:COLUMN_WIDTH].strip(b"\0 ") or -1)
-        self.hung = code == -signal.SIGALRM
-        how = signal.Signals(-code).name if code < 0 else f"exit status {code}"
-        cause, message = f"crash ({how})", "the seed ended its process at every try"
-        if self.hung:
-            cause, message = "time limit", "a realization ran for longer than time_limit_s"
-        self.how = how
-        self.failure = Failure(cause, message, notes[COLUMN_WIDTH:].decode(errors="replace"))
+        self.column = int(notes[:COLUMN_WIDTH])
+        self.how = _SIGNAL_NAMES.get(code, f"exit status {code:{'#x' if code > 255 else 'd'}}")
+        trace = notes[COLUMN_WIDTH:].decode(errors="replace")
+        self.hung = "Timeout (" in trace
+        if self.hung:  # every thread is listed, and the one that computes comes last
+            self.failure = Failure("time limit", TOO_LONG, trace.rpartition("\n\n")[2])
+        else:
+            message = "the seed ended its process at every try"
+            self.failure = Failure(f"crash ({self.how})", message, trace)
 
 
 class _Child:
     def __init__(self) -> None:
-        self.busy, self.has_job = True, False
-        self.notes = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the child)
+        self.has_job = False
+        handle, self.notes_path = tempfile.mkstemp(prefix="campaign-")
+        self.notes = os.fdopen(handle, "r+b", buffering=0)
+        self.notes.write(b"%*d" % (COLUMN_WIDTH, -1))
         # The child must import what this process would, and nothing from its working folder.
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+        module = "campaign.engine.clusters.child"
         self.process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "campaign.engine.clusters.child",
-                str(self.notes.fileno()),
-            ],
+            [sys.executable, "-P", "-m", module, str(os.getpid()), self.notes_path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the driver, and the group can be ended as one
-            pass_fds=[self.notes.fileno()],
             env=os.environ | ONE_THREAD | {"NUMBA_NUM_THREADS": "1", "PYTHONPATH": path},
+            # A group of its own, since Ctrl-C is for the driver. Each system reads one of these.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def ask(self, request: bytes) -> Any:
@@ -66,70 +150,12 @@ class _Child:
             return pickle.load(self.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             code = self.process.wait()
-            raise _ChildDied(code, os.pread(self.notes.fileno(), 2**16, 0)) from None
-
-    def kill(self) -> None:
-        """With whatever a user's scheme has started."""
-        with suppress(OSError):
-            os.killpg(self.process.pid, signal.SIGKILL)
+            self.notes.seek(0)
+            raise _ChildDied(code, self.notes.read(2**16)) from None
 
     def close(self) -> None:
-        self.kill()
+        kill_family(self.process.pid)
         with suppress(OSError), self.notes, self.process:
             pass
-
-
-def run(token: str, job: bytes, shard: Shard | None) -> ShardResult | None:
-    """Compute a shard or, without one, just prove that this worker can. `token` names the run."""
-    strikes: Counter[int] = Counter()
-    fatal: dict[int, Failure] = {}
-    while True:
-        child, healthy = _take(token), False
-        try:
-            if not child.has_job and (refusal := child.ask(job)) is not None:
-                raise InputError(refusal)
-            child.has_job = True
-            result = shard and child.ask(pickle.dumps((shard, fatal)))
-            healthy = True
-            return result
-        except _ChildDied as death:
-            strikes[death.column] += _STRIKES if death.hung else 1
-            if death.column >= 0 and strikes[death.column] >= _STRIKES:
-                fatal[death.column] = death.failure
-            elif strikes[-1] > 2 * _STRIKES:
-                raise InputError(f"its process keeps dying between seeds ({death.how})") from None
-        finally:
-            _hand_back(token, child, healthy)
-
-
-def dismiss(token: str) -> None:
-    """End a run's children, the busy ones too."""
-    with _lock:
-        _dismissed.add(token)
-        for child in _children.pop(token, []):
-            if child.busy:
-                child.kill()  # its own thread clears up
-            else:
-                child.close()
-
-
-def _take(token: str) -> _Child:
-    with _lock:
-        if token in _dismissed:
-            raise CampaignError("the run has ended")
-        child = next((child for child in _children[token] if not child.busy), None)
-        if child is None:
-            child = _Child()
-            _children[token].append(child)
-        child.busy = True
-        return child
-
-
-def _hand_back(token: str, child: _Child, healthy: bool) -> None:
-    with _lock:
-        child.busy = False
-        if token in _dismissed:
-            child.close()
-        elif not healthy:
-            _children[token].remove(child)
-            child.close()
+        with suppress(OSError):
+            Path(self.notes_path).unlink()

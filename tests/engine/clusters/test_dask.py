@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, Security
 
 import campaign
-from campaign.engine.clusters import dask_executor
+from campaign.engine.clusters import roster
 from tests.support import (
     ALWAYS_DETECTED,
     COMMAND,
@@ -46,10 +46,11 @@ def scheduler(folder, *options):
         yield json.loads(file.read_text())["address"]
 
 
-def worker(address, folder, *options, **environment):
-    """It works in a folder of its own, and so sees neither the checkout nor a relative store."""
+def worker(address, folder, *options):
+    """It works in a folder of its own, whose modules come first, and sees no relative store."""
+    path = os.pathsep.join([str(folder), str(ROOT)])
     command = [*DASK, "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny", *options]
-    return started(*command, cwd=folder, env=os.environ | environment)
+    return started(*command, cwd=folder, env=os.environ | {"PYTHONPATH": path})
 
 
 def test_a_script_without_a_main_guard_runs_on_loopback_and_one_thread(tmp_path, swept):
@@ -81,7 +82,7 @@ def test_remote_workers_come_go_and_are_checked(tmp_path, out):
     stale = tmp_path / "stale"
     shutil.copytree(ROOT / "campaign", stale / "campaign")
     model = stale / "campaign/model.py"
-    model.write_text(model.read_text().replace("MODEL_REVISION = ", "MODEL_REVISION = 1 + "))
+    model.write_text(model.read_text() + "# edited\n")
     body = """
     with (HERE / "calls").open("a") as calls:
         calls.write(f"{seed} {__import__('campaign').__file__}\\n")
@@ -107,7 +108,7 @@ def test_remote_workers_come_go_and_are_checked(tmp_path, out):
             wait_for((tmp_path / "holder").exists, "the held seed")
             (tmp_path / "mine.py").rename(tmp_path / "moved")  # workers need no copy of it
             stack.enter_context(worker(address, tmp_path))
-            late = stack.enter_context(worker(address, stale, PYTHONPATH=str(stale)))
+            late = stack.enter_context(worker(address, stale))
             wait_for(lambda: len(client.nthreads()) == 3, "the late workers")
             first.kill()
             (tmp_path / "hold").unlink()
@@ -143,7 +144,7 @@ def test_remote_workers_come_go_and_are_checked(tmp_path, out):
 def test_a_worker_without_a_usable_solver_is_refused_before_any_work(tmp_path, out):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/scs.py").write_text("raise ImportError('no licence')")
-    with scheduler(tmp_path) as address, worker(address, tmp_path, PYTHONPATH=f"{tmp_path}/broken"):
+    with scheduler(tmp_path) as address, worker(address, tmp_path / "broken"):
         finished = cli(
             "run", *small(out, "solver=scs", "cluster=remote", f"cluster.address={address}")
         )
@@ -168,7 +169,7 @@ def test_tls_and_workers_that_never_connect(tmp_path, out, monkeypatch):
     cert.write_text(security.tls_ca_file)
     key.write_text(security.tls_client_key)
     tls = ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
-    monkeypatch.setattr(dask_executor, "_FIRST_REMINDER_S", 0.1)
+    monkeypatch.setattr(roster, "_FIRST_REMINDER_S", 0.1)
     with scheduler(tmp_path, "--protocol", "tls", *tls) as address:
         plain = ["cluster=remote", f"cluster.address={address}", "cluster.connect_timeout_s=2"]
         assert "cannot connect" in cli("run", *small(out, *plain)).err

@@ -1,13 +1,16 @@
 """A store as files for other tools: its summary as CSV, its data as NetCDF or MATLAB."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.io
 import xarray as xr
 
+from campaign.analysis.dimensions import axes_of, linked_to, summary_name
 from campaign.analysis.summary import summarize
 from campaign.errors import InputError
 
@@ -22,19 +25,35 @@ def exporter(out: Path) -> Callable[[xr.Dataset, Path], None]:
 
 
 def _write_csv(dataset: xr.Dataset, file: Path) -> None:
-    """A row for each grid point and scheme. Paired differences take a column for each `versus`."""
+    """A row for each grid point and scheme.
+
+    Paired differences take a column for each `versus`, and values of UEs, APs or targets one each.
+    """
     summary = summarize(dataset)
-    for name in [name for name, array in summary.items() if "versus" in array.dims]:
-        paired = summary[name]
-        for other in summary["versus"].to_numpy():
-            column = str(name).replace("_diff", f"_minus_{other}")
-            summary[column] = paired.sel(versus=other, drop=True)
-    summary = summary.drop_dims("versus", errors="ignore")
-    dims = sorted(summary.dims, key=lambda dim: dim == "scheme")
-    frame = (
-        summary.to_dataframe(dims).reset_index() if dims else summary.expand_dims("row").to_pandas()
-    )
-    frame.map(_as_text).rename(columns=_as_text).to_csv(file, index=False)
+    dims = [dim for dim in (*map(summary_name, axes_of(dataset)), "scheme") if dim in summary.dims]
+    sizes = {dim: summary.sizes[dim] for dim in dims}
+    keys = [name for dim in dims for name in (dim, *linked_to(dim, summary))]
+    keys += [str(name) for name, coordinate in summary.coords.items() if not coordinate.ndim]
+    columns = [
+        (name, array.variable.set_dims(sizes).to_numpy().ravel())
+        for key in (*keys, *sorted(summary, key=lambda name: "versus" in summary[name].dims))
+        for name, array in _spread(str(key), summary[key], dims)
+    ]
+    frame = pd.DataFrame(dict(columns))
+    frame.map(_as_text).rename(columns=_as_text).to_csv(file, index=False, encoding="utf-8")
+
+
+def _spread(name: str, array: xr.DataArray, dims: list[str]) -> Iterator[tuple[str, xr.DataArray]]:
+    """One array along `dims` for each point of the other dimensions."""
+    others = [dim for dim in array.dims if dim not in dims]
+    if not others:
+        yield name, array
+        return
+    dim = others[0]
+    for index, label in enumerate(array[dim].to_numpy().tolist()):
+        paired = f"_minus_{label}".join(name.rsplit("_diff", 1))
+        longer = paired if dim == "versus" else f"{name}_{dim}_{label}"
+        yield from _spread(longer, array.isel({dim: index}), dims)
 
 
 def _as_text(value: Any) -> Any:
@@ -57,7 +76,7 @@ def _write_netcdf(dataset: xr.Dataset, file: Path) -> None:
         for name, array in data.items()
         if array.ndim
     }
-    seeds = max(2**18 * data.sizes["seed"] // data["status"].size, 1)
+    seeds = max(2**18 // math.prod(dataset.sizes[dim] for dim in axes_of(dataset)), 1)
     streamed = data.drop_encoding().chunk({"seed": seeds})
     for array in streamed.values():
         if "flag_values" in array.attrs:

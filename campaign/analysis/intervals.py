@@ -89,3 +89,11 @@ def quantiles(samples: np.ndarray, levels: list[float]) -> list[Estimate]:
         low, high = at(np.floor((first - 1) * size / n)), at(np.ceil((last + 1) * size / n) - 1)
         estimates.append(Estimate(value, low, high))
     return estimates
+
+
+@np.errstate(all="ignore")
+def rms(samples: np.ndarray) -> Estimate:
+    """The root mean square. Squares are skewed, so Student's interval is taken on the logarithm."""
+    centre, half, _ = _moments(samples**2)
+    root, factor = np.sqrt(centre), np.exp(np.where(half == 0, 0, half / centre) / 2)
+    return Estimate(root, root / factor, root * factor)

@@ -1,6 +1,6 @@
 """A store's statistics over seeds. docs/statistics.md lists the names and the methods."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,8 +8,16 @@ import numpy as np
 import xarray as xr
 
 from campaign.analysis import intervals
-from campaign.analysis.metrics import METRICS, Metric, metric_named, values_of
+from campaign.analysis.dimensions import (
+    as_in_a_summary,
+    check_dataset,
+    dimension_of,
+    names_in,
+    summary_name,
+)
+from campaign.analysis.metrics import Metric, metric_named, usual_metrics
 from campaign.analysis.samples import Samples, gather
+from campaign.analysis.selection import Selection
 from campaign.engine.store.layout import Status
 from campaign.errors import InputError, suggestion
 
@@ -33,52 +41,48 @@ def summarize(
     unless `comm_only`, those with no target declared; the shares of both stand beside them. With
     `same_seeds`, a seed that one scheme leaves out is left out for all. Means are taken in dB.
     """
-    check_dataset(dataset)
-    dataset = dataset.rename(pfa=summary_name("pfa")) if "pfa" in dataset.coords else dataset
-    pooled = [summary_name(name) for name in names_in(over) if name != "seed"]
-    for name in pooled:
-        if name not in dataset.dims:
-            raise InputError(
-                f"over: no dimension {name}. {suggestion(name, map(str, dataset.dims))}"
-            )
-    has_schemes = dataset.sizes.get("scheme", 1) > 0
-    usual = [
-        name for name, m in METRICS.items() if has_schemes or m.part in ("status", "detection")
-    ]
+    dataset, selection = prepared(dataset, over=over, comm_only=comm_only, same_seeds=same_seeds)
+    names = usual_metrics(dataset) if metrics is None else names_in(metrics)
+    summary = estimates({name: metric_named(name, dataset) for name in names}, dataset, selection)
+    if metrics is None and "status" in dataset:
+        summary = xr.Dataset(_counts(dataset["status"], selection.over) | dict(summary))
+    return _labelled(summary, dataset).assign_attrs(dataset.attrs)
 
-    variables = _counts(dataset, pooled) if metrics is None else {}
-    for name in usual if metrics is None else names_in(metrics):
-        metric = metric_named(name, dataset)
-        values = partial(values_of, metric, over=pooled, comm_only=comm_only, same_seeds=same_seeds)
-        samples = gather(dataset, values, pooled)
-        if not samples.values.size:
+
+def prepared(
+    dataset: xr.Dataset, over: str | Iterable[str] = (), **options: bool
+) -> tuple[xr.Dataset, Selection]:
+    """The dataset under a summary's names, and the options of `summarize`, both checked."""
+    check_dataset(dataset)
+    dataset = as_in_a_summary(dataset)
+    for name in options.keys() - {"comm_only", "same_seeds"}:
+        known = ["over", "comm_only", "same_seeds"]
+        raise InputError(f"there is no option {name}. {suggestion(name, known)}")
+    pooled = [dimension_of(summary_name(name), dataset, "over") for name in names_in(over)]
+    return dataset, Selection([dim for dim in pooled if dim != "seed"], **options)
+
+
+def estimates(
+    metrics: Mapping[str, Metric], dataset: xr.Dataset, selection: Selection
+) -> xr.Dataset:
+    variables: dict[str, Any] = {}
+    for name, metric in metrics.items():
+        samples = gather(dataset, partial(selection.values, metric), selection.over)
+        if samples.values.size:
+            variables |= dict(_estimates(name, metric, samples))
+        elif len(metrics) == 1:
             raise InputError(f"{name} has no values here: the dataset's sizes are {dataset.sizes}")
-        variables |= dict(_estimates(name, metric, samples))
-    summary = xr.Dataset(variables, attrs=dataset.attrs)
+    return _labelled(xr.Dataset(variables), dataset)
+
+
+def _labelled(summary: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
     kept = {name: c for name, c in dataset.coords.items() if set(c.dims) <= set(summary.dims)}
     if "versus" in summary.dims:
         kept["versus"] = xr.DataArray(dataset["scheme"].to_numpy(), dims="versus")
     return summary.assign_coords(kept)
 
 
-def check_dataset(dataset: xr.Dataset) -> None:
-    if not isinstance(dataset, xr.Dataset) or "status" not in dataset or "seed" not in dataset.dims:
-        raise InputError("expected a dataset with `status` and a `seed` dimension, as open gives")
-    if not dataset["status"].size:
-        raise InputError(f"the selection is empty: its sizes are {dict(dataset['status'].sizes)}")
-
-
-def summary_name(dim: str) -> str:
-    """The parameter `pfa` may be an axis, and in a summary that name is the measured rate's."""
-    return "pfa_design" if dim == "pfa" else dim
-
-
-def names_in(names: str | Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
-def _counts(dataset: xr.Dataset, pooled: list[str]) -> dict[str, Any]:
-    status = dataset["status"]
+def _counts(status: xr.DataArray, pooled: Collection[str]) -> dict[Any, Any]:
     dims = ["seed", *(dim for dim in pooled if dim in status.dims)]
     step = max(2**22 * status.sizes["seed"] // status.size, 1)
     totals: dict[Status, Any] = dict.fromkeys(Status, 0)

@@ -1,23 +1,17 @@
-"""A summary as short tables of text, for the terminal and the report."""
+"""A dataset's main numbers as short tables of text, for the terminal and the report."""
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from campaign.analysis.style import value_text, without_idle_dims
-
-_DETECTION = {"pd": "Pd", "pd_exact": "Exact Pd", "pfa": "Pfa"}
-_SINRS = {"sinr_sensing_db_median": "Sensing SINR", "sinr_dl_min_db_median": "Min DL SINR"}
-_SHARES = {
-    "failed_share": "failed",
-    "infeasible_share": "infeasible",
-    "comm_only_share": "no target",
-    "qos_missed_share": "QoS missed",
-    "power_exceeded_share": "over power",
-}
-METRICS_SHOWN = [*_DETECTION, *(name.removesuffix("_median") for name in _SINRS), *_SHARES]
+from campaign.analysis.dimensions import linked_to, point_of, without_idle_dims
+from campaign.analysis.labels import quantity_label, value_text
+from campaign.analysis.metrics import METRICS, metric_named, own_variables, usual_metrics
+from campaign.analysis.summary import summarize
 
 
 class Table(NamedTuple):
@@ -27,44 +21,122 @@ class Table(NamedTuple):
     rows_left_out: int
 
 
+class _Topic(NamedTuple):
+    title: str
+    columns: dict[str, str]  # metric → heading
+    statistic: str  # the suffix of the columns' names in a summary
+    spec: str  # how a number is formatted
+    shares: dict[str, str]  # metric → what it is called beside its percentage
+    counts_seeds: bool = False
+
+
+_FAILED = {"failed_share": "failed"}
+_TOPICS = (
+    _Topic(
+        "Detection", {"pd": "Pd", "pd_exact": "Exact Pd", "pfa": "Pfa"}, "", ".3f", _FAILED, True
+    ),
+    _Topic("Detection of each target", {"target_pd": "Pd", "target_pfa": "Pfa"}, "", ".3f", {}),
+    _Topic(
+        "Designs: median SINR in dB",
+        {"sinr_sensing_db": "Sensing SINR", "sinr_dl_min_db": "Min DL SINR"},
+        "_median",
+        ".1f",
+        _FAILED
+        | {"infeasible_share": "infeasible", "comm_only_share": "no target"}
+        | {"qos_missed_share": "QoS missed", "power_exceeded_share": "over power"},
+    ),
+    _Topic(
+        "Each declared target: median SINR in dB",
+        {"target_sinr_db": "Sensing SINR"},
+        "_median",
+        ".1f",
+        {},
+    ),
+    _Topic(
+        "Locating, in metres",
+        {"position_rmse_m": "RMSE", "position_rms_bound_m": "RMS bound"},
+        "",
+        ".3g",
+        {"not_located_share": "not located"},
+    ),
+    _Topic(
+        "Tracks that were kept: RMSE",
+        {"track_position_rmse_m": "Position (m)", "track_velocity_rmse_mps": "Velocity (m/s)"},
+        "",
+        ".3g",
+        {"track_lost_share": "lost"},
+    ),
+)
+METRICS_SHOWN = [name for topic in _TOPICS[:3:2] for name in (*topic.columns, *topic.shares)]
+
+
 def tables(summary: xr.Dataset, most_rows: int) -> list[Table]:
-    found = [_table("Detection, with 95 % intervals", summary, _DETECTION, 3, most_rows)]
-    if "scheme" in summary.dims:
-        title = "Designs: median SINR in dB, with 95 % intervals"
-        found.append(_table(title, summary, _SINRS, 1, most_rows))
-    return found
+    shown = _TOPICS[:3:2] if "scheme" in summary.dims else _TOPICS[:1]
+    return [_table(topic, summary, most_rows) for topic in shown]
 
 
-def _table(
-    title: str, summary: xr.Dataset, columns: dict[str, str], digits: int, most_rows: int
-) -> Table:
-    designs = columns is _SINRS
-    shares = list(_SHARES) if designs else ["failed_share"]
+def brief(dataset: xr.Dataset, most_rows: int, summary: xr.Dataset | None = None) -> list[Table]:
+    """A table for each topic that the dataset holds, from its `summary` if that is at hand."""
+    topics = list(_topics(dataset))
+    if summary is None:
+        names = dict.fromkeys(name for topic in topics for name in (*topic.columns, *topic.shares))
+        summary = summarize(dataset, metrics=names)
+    return [
+        _table(topic, summary, most_rows)
+        for topic in topics
+        if all(f"{name}_n" in summary for name in topic.columns)
+    ]
+
+
+def _topics(dataset: xr.Dataset) -> Iterator[_Topic]:
+    usual, own = usual_metrics(dataset), own_variables(dataset)
+    ours = [name for name in usual if name in METRICS and name not in own]
+    for topic in _TOPICS:
+        if columns := {name: words for name, words in topic.columns.items() if name in ours}:
+            shares = {name: words for name, words in topic.shares.items() if name in ours}
+            yield topic._replace(columns=columns, shares=shares)
+
+    alike: dict[tuple[object, ...], dict[str, str]] = {}
+    for name in (name for name in usual if name not in ours):
+        metric = metric_named(name, dataset)
+        heading = quantity_label(metric.label, metric.units)
+        alike.setdefault((metric.kind, *dataset[name].dims), {})[name] = heading
+    for (kind, *_), columns in alike.items():
+        yield _Topic("Your own numbers: means", columns, "_mean" * (kind == "value"), ".4g", {})
+
+
+def _table(topic: _Topic, summary: xr.Dataset, most_rows: int) -> Table:
+    columns = [name + topic.statistic for name in topic.columns]
+    count = f"{next(iter(topic.columns))}_n"
     names = [name + end for name in columns for end in ("", "_low", "_high")]
-    whole = summary[names + shares + ["pd_n"] * (not designs)]
-    data = without_idle_dims(whole)
+    whole = summary[[*names, *topic.shares, *[count] * topic.counts_seeds]]
+    data, title = without_idle_dims(whole), f"{topic.title}, with 95 % intervals"
     if idle := [str(dim) for dim in whole.dims if dim not in data.dims and whole.sizes[dim] > 1]:
         title += f" (the same for every {', '.join(idle)})"
     dims = sorted(map(str, data.dims), key=lambda dim: dim == "scheme")
     values = {
-        str(name): array.transpose(*dims).to_numpy().ravel()
+        str(name): array.transpose(*dims).to_numpy()
         for name, array in zip(data, xr.broadcast(*data.values()), strict=True)
     }
+    labels = [[point_of(data, {dim: i}) for i in range(data.sizes[dim])] for dim in dims]
 
-    def number(name: str, row: int) -> str:
-        value = values[name][row]
-        return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
+    def row(cell: tuple[int, ...]) -> list[str]:
+        at = {name: array[cell].item() for name, array in values.items()}
+        point = [
+            value for along, i in zip(labels, cell, strict=True) for value in along[i].values()
+        ]
+        notes = [f"{at[count]:,}"] if topic.counts_seeds else []
+        notes += [f"{at[name]:.1%} {words}" for name, words in topic.shares.items() if at[name] > 0]
+        estimates = [_estimate(at[n], at[f"{n}_low"], at[f"{n}_high"], topic.spec) for n in columns]
+        return [*map(value_text, point), *estimates, *[", ".join(notes)] * bool(last)]
 
-    def estimate(name: str, row: int) -> str:
-        bounds = f" [{number(name + '_low', row)}, {number(name + '_high', row)}]"
-        return number(name, row) + bounds * (not math.isnan(values[name][row]))
+    last = ["Seeds"] if topic.counts_seeds else ["Shares"] * bool(topic.shares)
+    shape = [data.sizes[dim] for dim in dims]
+    rows = [row(cell) for cell in itertools.islice(np.ndindex(*shape), most_rows)]
+    keys = [name for dim in dims for name in (dim, *linked_to(dim, data))]
+    return Table(title, [*keys, *topic.columns.values(), *last], rows, math.prod(shape) - len(rows))
 
-    points = itertools.product(*(data[dim].to_numpy().tolist() for dim in dims))
-    rows = []
-    for row, point in enumerate(itertools.islice(points, most_rows)):
-        notes = [f"{values[n][row]:.1%} {_SHARES[n]}" for n in shares if values[n][row] > 0]
-        seeds = [] if designs else [f"{values['pd_n'][row]:,}"]
-        estimates = [estimate(name, row) for name in columns]
-        rows.append([*map(value_text, point), *estimates, ", ".join(seeds + notes)])
-    header = [*dims, *columns.values(), "Shares" if designs else "Seeds"]
-    return Table(title, header, rows, math.prod(data.sizes.values()) - len(rows))
+
+def _estimate(value: float, low: float, high: float, spec: str) -> str:
+    texts = ["–" if math.isnan(number) else f"{number:z{spec}}" for number in (value, low, high)]
+    return texts[0] if math.isnan(value) else "{} [{}, {}]".format(*texts)

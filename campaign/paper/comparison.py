@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from campaign.analysis import intervals
-from campaign.analysis.metrics import metric_named, values_of
-from campaign.analysis.style import SCHEME_LABELS
+from campaign.analysis.labels import SCHEME_LABELS
+from campaign.analysis.metrics import metric_named
+from campaign.analysis.selection import Selection
 from campaign.paper.results import Results
 
 _HEADER = ("Quantity", "Paper", "Ours [95 % interval]", "5–95 % of networks", "Verdict")
@@ -80,7 +81,7 @@ def _range_text(low: float, high: float) -> str:
 
 def _values(dataset: xr.Dataset, metric: str, **where: Any) -> xr.DataArray:
     part = dataset.sel(where)
-    return values_of(metric_named(metric, part), part).transpose("seed", ...)
+    return Selection().values(metric_named(metric, part), part).transpose("seed", ...)
 
 
 def _rows(results: Results) -> Iterator[Row]:

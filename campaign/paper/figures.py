@@ -10,11 +10,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from campaign.analysis import intervals, plots
-from campaign.analysis.style import COLOURS, DASHES, JOURNAL, MARKERS
+from campaign.analysis.plots.style import COLOURS, DASHES, MARKERS, TRUE_TYPE
 from campaign.isac.algebra.arrays import power, to_db
 from campaign.isac.world.target import steering_vectors
 from campaign.paper.results import Results
 
+_JOURNAL = TRUE_TYPE | {
+    "font.size": 8,
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "legend.fontsize": 7,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.1,
+    "savefig.dpi": 300,
+}
 _COLUMN_IN = 3.5
 _LIMIT: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.8}
 _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
@@ -198,7 +207,7 @@ FIGURES: dict[Callable[..., None], tuple[int, float]] = {
 
 
 def save_all(results: Results, folder: Path) -> None:
-    with matplotlib.rc_context(JOURNAL):
+    with matplotlib.rc_context(_JOURNAL):
         for number, (draw, (panels, height)) in enumerate(FIGURES.items(), 1):
             figure = Figure(figsize=(_COLUMN_IN, height), layout="constrained")
             draw(results, *figure.subplots(panels, sharex=True, squeeze=False)[:, 0])

@@ -1,0 +1,166 @@
+"""Chooses the report's figures: each axis that matters to a metric, the others held midway."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from campaign.analysis import plots
+from campaign.analysis.dimensions import axes_of, point_of, summary_name, without_idle_dims
+from campaign.analysis.labels import SCHEME_LABELS, meaning_of, point_in_words
+from campaign.analysis.metrics import METRICS, metric_named, usual_metrics
+from campaign.analysis.plots.curves import TRADEOFF_AXES
+from campaign.analysis.plots.maps import POSITION
+
+_MOST_AXES = 6
+_MOST_ROC_LINES = 4
+_MOST_OWN = 12
+_SINRS = ("sinr_sensing_db", "sinr_dl_min_db")
+_BESIDE = ("target_pd", "target_sinr_db", "position_rmse_m", "position_error_m")
+_TRACKS = ("track_position_rmse_m", "track_velocity_rmse_mps", "track_lost_share")
+_DETECTION = {"pd": "Pd", "pd_exact": "Exact Pd", "pfa": "Pfa"}
+
+
+class Drawing(NamedTuple):
+    caption: str
+    draw: Callable[..., Any]  # takes `ax`
+
+
+def drawings(dataset: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
+    gallery = _Gallery(dataset, summary)
+    own = [
+        name for name in usual_metrics(dataset) if metric_named(name, dataset) != METRICS.get(name)
+    ]
+    yield from gallery.detection()
+    for metric in _SINRS:
+        yield from gallery.of_metric(metric, "median")
+    yield from gallery.tradeoffs()
+    yield from gallery.heat_maps("sinr_sensing_db")
+    for metric in (*_BESIDE, *_TRACKS):
+        yield from gallery.of_metric(metric, "median")
+    for metric in own[:_MOST_OWN]:
+        yield from gallery.of_metric(metric, "mean")
+
+
+class _Gallery:
+    def __init__(self, dataset: xr.Dataset, summary: xr.Dataset) -> None:
+        self.dataset, self.summary, self.axes = dataset, summary, axes_of(dataset)
+
+    def has(self, metric: str) -> bool:
+        return f"{metric}_n" in self.summary and bool(self.summary[f"{metric}_n"].any())
+
+    def means(self, metric: str) -> xr.DataArray:
+        return self.summary[f"{metric}_mean" if f"{metric}_mean" in self.summary else metric]
+
+    def moving(self, metric: str) -> list[str]:
+        """The axes along which a metric changes."""
+        dims = without_idle_dims(self.means(metric)).dims
+        return [dim for dim in self.axes if summary_name(dim) in dims][:_MOST_AXES]
+
+    def held(self, *free: str) -> dict[str, int]:
+        return {dim: (self.dataset.sizes[dim] - 1) // 2 for dim in self.axes if dim not in free}
+
+    def cut(self, *free: str) -> tuple[xr.Dataset, str]:
+        """The dataset with its other axes held at their middle value, and that in words."""
+        held = self.held(*free)
+        where = point_in_words(point_of(self.dataset, held), self.dataset)
+        return self.dataset.isel(held), f", at {where}" * bool(where)
+
+    def words(self, axis: str) -> str:
+        return meaning_of(self.dataset[axis])
+
+    def detection(self) -> Iterator[Drawing]:
+        shown = [metric for metric in _DETECTION if self.has(metric)]
+        if not shown:
+            return
+        main = (
+            "pd_exact"
+            if "pd_exact" in shown and self.means("pd_exact").notnull().all()
+            else shown[0]
+        )
+        axes = self.moving(main)
+        for axis in axes:
+            part, where = self.cut(axis)
+            if axis == POSITION:
+                yield Drawing(
+                    f"{_DETECTION[main]} over the map{where}", partial(plots.map, part, main)
+                )
+            else:
+                draw = partial(_detection, part, shown, axis)
+                yield Drawing(f"Detection against {self.words(axis)}{where}", draw)
+        if "detector" in self.axes:
+            part, where = self.cut("detector")
+        else:
+            compared = [axis for axis in axes if axis != "pfa"][:1]
+            part, where = self.cut(*compared)
+            part = part.isel(
+                {d: slice(0, None, -(-part.sizes[d] // _MOST_ROC_LINES)) for d in compared}
+            )
+        yield Drawing(f"ROC{where}", partial(plots.roc, part))
+
+    def of_metric(self, metric: str, statistic: str) -> Iterator[Drawing]:
+        """Its distribution, and its curve or map along each axis. UEs and APs are pooled."""
+        if not self.has(metric):
+            return
+        chosen, counts = metric_named(metric, self.dataset), self.summary[f"{metric}_n"]
+        grid = ("scheme", "target", *map(summary_name, self.axes))
+        over = [str(dim) for dim in counts.dims if dim not in grid]
+        giving = {}
+        if "scheme" in counts.dims and metric not in METRICS:  # an extra belongs to some schemes
+            giving["scheme"] = counts.any(
+                [dim for dim in counts.dims if dim != "scheme"]
+            ).to_numpy()
+        if chosen.kind == "value":
+            part, where = self.cut()
+            draw = partial(plots.cdf, part.isel(giving), metric, over=over)
+            yield Drawing(f"{chosen.label} over seeds{where}", draw)
+        for axis in self.moving(metric):
+            part, where = self.cut(axis)
+            if axis != POSITION:
+                draw = partial(
+                    plots.curve, part.isel(giving), metric, axis, statistic=statistic, over=over
+                )
+                yield Drawing(f"{chosen.label} against {self.words(axis)}{where}", draw)
+            elif not over and "target" not in counts.dims:
+                yield from self.coloured(plots.map, metric, [axis], " over the map")
+
+    def tradeoffs(self) -> Iterator[Drawing]:
+        if all(map(self.has, _SINRS)):
+            axes = [axis for axis in TRADEOFF_AXES if axis in self.moving(_SINRS[0])]
+            # The floor moves the joint design and ρ the baselines, so one figure holds both.
+            together = "sensing_target_db" in axes
+            for axis in axes[:1] if together else axes:
+                part, where = self.cut(axis, *["rho"] * together)
+                caption = f"The trade-off as the {self.words(axis)} varies{where}"
+                yield Drawing(caption, partial(plots.tradeoff, part, axis))
+
+    def heat_maps(self, metric: str) -> Iterator[Drawing]:
+        axes = (
+            [axis for axis in self.moving(metric) if axis != POSITION] if self.has(metric) else []
+        )
+        if len(axes) > 1:
+            x, y = axes[-2:]
+            yield from self.coloured(partial(plots.heatmap, x=x, y=y), metric, [x, y], "")
+
+    def coloured(
+        self, plot: Callable[..., Axes], metric: str, free: list[str], kind: str
+    ) -> Iterator[Drawing]:
+        """One figure for each scheme, all on one colour scale."""
+        part, where = self.cut(*free)
+        means = self.means(metric).isel({summary_name(d): i for d, i in self.held(*free).items()})
+        finite = means.to_numpy()[np.isfinite(means.to_numpy())]
+        limits = (finite.min(), finite.max()) if len(finite) else None
+        label = metric_named(metric, part).label
+        for scheme in part["scheme"].to_numpy().tolist() if "scheme" in means.dims else [None]:
+            one = part if scheme is None else part.sel(scheme=scheme)
+            whose = "" if scheme is None else f" of {SCHEME_LABELS.get(scheme, scheme)}"
+            yield Drawing(f"{label}{whose}{kind}{where}", partial(plot, one, metric, limits=limits))
+
+
+def _detection(dataset: xr.Dataset, metrics: list[str], axis: str, ax: Axes) -> None:
+    for metric in metrics:
+        plots.curve(dataset, metric, axis, ax, label=_DETECTION[metric])
+    ax.set_ylabel("Probability")

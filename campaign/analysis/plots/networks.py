@@ -1,0 +1,53 @@
+"""A network's nodes, drawn on a plane."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from campaign.analysis.plots.saving import remember
+from campaign.analysis.plots.style import COLOURS
+from campaign.errors import InputError
+
+_LOOKS = {
+    "dl_ap": ("DL AP", COLOURS[0], "^"),
+    "ul_ap": ("UL AP", COLOURS[1], "v"),
+    "ap": ("AP", "0.5", "D"),
+    "dl_ue": ("DL UE", COLOURS[0], "o"),
+    "ul_ue": ("UL UE", COLOURS[1], "s"),
+    "target": ("Target", COLOURS[2], "*"),
+}
+
+
+def nodes_of(replayed: xr.Dataset) -> dict[str, np.ndarray]:
+    """The APs and UEs of one replayed realization: (count, 2) in metres, by kind."""
+    kinds = ("dl_ap", "ul_ap", "dl_ue", "ul_ue")
+    if not isinstance(replayed, xr.Dataset) or any(f"{k}_xy_m" not in replayed for k in kinds):
+        raise InputError("expected a realization with its positions, as campaign.replay gives")
+    if replayed.sizes.get("seed", 1) > 1:
+        raise InputError("a figure shows one network: pick one seed with .sel(seed=…)")
+    places = {
+        k: replayed[f"{k}_xy_m"].transpose(..., "xy").to_numpy().reshape(-1, 2) for k in kinds
+    }
+    return {kind: xy[~np.isnan(xy[:, 0])] for kind, xy in places.items()}
+
+
+def draw_nodes(ax: Axes, nodes: Mapping[str, np.ndarray], *, on_colour: bool = False) -> None:
+    """Markers differ in shape, and are white `on_colour`."""
+    for kind, xy in nodes.items():
+        if len(xy):
+            label, colour, marker = _LOOKS[kind]
+            size = {"target": 110, "dl_ue": 22, "ul_ue": 20}.get(kind, 40)
+            look = {"c": "white" if on_colour else colour, "ec": "k", "lw": 0.6, "zorder": 3}
+            drawn = ax.scatter(*xy.T, s=size, marker=marker, label=label, **look)
+            remember(drawn, kind, {}, {"_x_m": xy[:, 0], "_y_m": xy[:, 1]})
+    ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def legend_below(ax: Axes) -> None:
+    """A map has no empty corner for it."""
+    if ax.get_legend_handles_labels()[0]:
+        below = ax.get_xaxis_text1_transform(24)[0]  # clear of the ticks and the axis label
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        ax.legend(ncols=4, fontsize="small", frameon=False, columnspacing=0.8, **place)

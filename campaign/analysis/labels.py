@@ -11,6 +11,7 @@ _SHORT = {
     "tau_s": "τs = {}",
     "rho": "ρ = {}",
     "target_ue_distance_m": "d = {} m",
+    "dl_target_db": "DL target = {} dB",
     "sensing_target_db": "floor = {} dB",
 }
 

@@ -90,8 +90,6 @@ def map(
     networks.draw_nodes(ax, nodes, on_colour=True)
     networks.legend_below(ax)
     _mark_gaps(ax, x, y, value)
-    ax.use_sticky_edges = False
-    ax.margins(0.02)
     return ax
 
 
@@ -135,12 +133,10 @@ def _coordinates(positions: xr.DataArray) -> np.ndarray:
 
 
 def _paint(ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, scale: Normalize) -> Any:
-    scale.autoscale_None(
-        np.append(values[np.isfinite(values)], [] if np.isfinite(values).any() else 0)
-    )
+    finite = np.isfinite(values)
+    scale.autoscale_None(values[finite] if finite.any() else [0])
     lattice = _lattice(x, y)
     if lattice is None:
-        finite = np.isfinite(values)
         size = np.clip(2e4 / len(x), 4, 120)
         return ax.scatter(x[finite], y[finite], size, values[finite], cmap=_COLOURS, norm=scale)
     (xs, columns), (ys, rows) = lattice

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.transforms import offset_copy
 
 from campaign.analysis.plots.saving import remember
 from campaign.analysis.plots.style import COLOURS
 from campaign.errors import InputError
 
+_CLEARANCE_PT = 30  # for the ticks and the axis label
 _LOOKS = {
     "dl_ap": ("DL AP", COLOURS[0], "^"),
     "ul_ap": ("UL AP", COLOURS[1], "v"),
@@ -48,6 +50,6 @@ def draw_nodes(ax: Axes, nodes: Mapping[str, np.ndarray], *, on_colour: bool = F
 def legend_below(ax: Axes) -> None:
     """A map has no empty corner for it."""
     if ax.get_legend_handles_labels()[0]:
-        below = ax.get_xaxis_text1_transform(24)[0]  # clear of the ticks and the axis label
+        below = offset_copy(ax.transAxes, ax.figure.figure, y=-_CLEARANCE_PT, units="points")
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
         ax.legend(ncols=4, fontsize="small", frameon=False, columnspacing=0.8, **place)

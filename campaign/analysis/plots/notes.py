@@ -16,6 +16,7 @@ from campaign.analysis.summary import estimates
 
 _WIDTH = 72
 _MOST_NAMED = 3
+_STEP = 0.025  # keeps several lines' marks apart
 
 
 class _Kind(NamedTuple):
@@ -77,7 +78,8 @@ class Gaps:
         """Marks at the lower or upper edge."""
         edge = {"color": colour, "transform": self._ax.get_xaxis_transform()}
         for kind, where in self._sorted(values):
-            y = np.full(where.sum(), kind.height)
+            below = sum(len(f) for k, f in self._found.items() if k.height == kind.height)
+            y = np.full(where.sum(), kind.height + np.sign(0.5 - kind.height) * _STEP * (below % 4))
             self._add(kind, name, where, {"x": x[where], "y": y, **edge})
         self._ax.update_datalim(np.column_stack([x, x]), updatey=False)
 
@@ -105,6 +107,6 @@ class Gaps:
             for mark in filter(None, marks):
                 self._ax.scatter(**mark, s=22, marker=kind.marker, linewidths=0.9, zorder=2.5)
             points = f"{sum(counts):,} point{'s' * (sum(counts) > 1)}"
-            whose = "; ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} lines"
+            whose = " and ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} lines"
             symbol = f" ({kind.symbol})" * any(marks)
             note(self._ax, f"{kind.words}{symbol} at {points}" + f" of {whose}" * any(names))

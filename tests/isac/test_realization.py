@@ -6,7 +6,7 @@ import pytest
 from campaign.isac import realization
 from campaign.isac.data.result import Status
 from campaign.isac.design.schemes import built_in
-from campaign.isac.training import estimation
+from campaign.isac.training import ue_channels as estimation
 from campaign.isac.world import channels
 from tests.isac import references as ref
 from tests.isac.support import SMALL, pose, realize, sense
@@ -26,7 +26,7 @@ def in_another_world(run, scene):
     def disturb(result):
         return result._replace(actual=result.actual * ref.gaussian(rng, *result.actual.shape))
 
-    fading = run(channels.draw_ue_channels, scene.streams, scene.network, scene.gains)
+    fading = run(channels.draw_ue_channels, scene.streams, scene.nodes, scene.gains)
     replaced = {
         channels.draw_ue_channels: disturb(fading)._replace(cross_gain=3 * fading.cross_gain),
         estimation.estimate_ue_channels: run(
@@ -38,7 +38,7 @@ def in_another_world(run, scene):
         return replaced[stage] if stage in replaced else run(stage, *inputs)
 
     stages.parameters = run.parameters
-    return stages, scene._replace(clutter=disturb(scene.clutter), echo=disturb(scene.echo))
+    return stages, scene._replace(clutter=disturb(scene.clutter), echoes=(disturb(scene.echo),))
 
 
 @pytest.mark.parametrize("declared", [True, False])

@@ -59,10 +59,23 @@ def add_blocks(matrix: Complex, blocks: Blocks) -> None:
 
 
 class Correlation(NamedTuple):
-    """Spatial correlation matrices U·diag(λ)·Uᴴ with a unit diagonal."""
+    """Semidefinite matrices U·diag(λ)·Uᴴ."""
 
     basis: Complex  # (..., N, N)
     eigenvalues: Real  # (..., N)
+
+    @classmethod
+    def of(cls, matrices: Complex) -> "Correlation":
+        """From the lower triangles of any semidefinite matrices."""
+        eigenvalues, basis = np.linalg.eigh(matrices)
+        return cls(basis, np.maximum(eigenvalues, 0.0))
+
+    def coloured(self, white: Complex) -> Complex:
+        """R^½·z for vectors (…, N)."""
+        rotated = (white[..., None, :] @ self.basis.conj()) * np.sqrt(self.eigenvalues)[
+            ..., None, :
+        ]
+        return (rotated @ self.basis.swapaxes(-1, -2))[..., 0, :]
 
     def raised_to(self, exponent: float) -> Complex:
         return (self.basis * self.eigenvalues[..., None, :] ** exponent) @ hermitian(self.basis)
@@ -81,8 +94,7 @@ def local_scattering(bearings: Real, spread_deg: float, antennas: int) -> Correl
     waves *= np.exp(-0.5 * (orders * math.radians(spread_deg)) ** 2)
     by_lag = (waves @ positive + waves.conj() @ negative).reshape(*bearings.shape, antennas)
     lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
-    eigenvalues, basis = np.linalg.eigh(by_lag[..., np.abs(lags)], UPLO="L")
-    return Correlation(basis, np.maximum(eigenvalues, 0.0))
+    return Correlation.of(by_lag[..., np.abs(lags)])
 
 
 @cache
@@ -104,6 +116,9 @@ class PairCovariance(NamedTuple):
     rx_basis: Complex | None = None  # (M_ul, M_dl, N, N)
     tx_basis: Complex | None = None
     factors: Complex | None = None  # (M_ul, M_dl, Q, N, N)
+
+    def of_receivers(self, rows: slice) -> "PairCovariance":
+        return self._make(None if part is None else part[rows] for part in self)
 
     def to_eigenbasis(self, blocks: Complex) -> Complex:
         """U_rxᴴ·H·U_tx for blocks (M_ul, M_dl, Q, N, N)."""
@@ -141,6 +156,15 @@ class PairCovariance(NamedTuple):
         images = self.factors.reshape(n_rx_aps, n_tx_aps, -1, antennas) @ x
         images = images.reshape(*self.factors.shape[:-1], count).transpose(4, 0, 3, 1, 2)
         return np.concatenate([roots, images], axis=-1)
+
+    def received_from_each(self, vectors: Complex) -> Complex:
+        """E[H_mi x_i x_iᴴ H_miᴴ] for one vector (M_dl, N); shape (M_ul, M_dl, N, N)."""
+        roots = self.roots(vectors.reshape(-1, 1))[0].swapaxes(1, 2)
+        return roots @ hermitian(roots)
+
+    def total(self, vectors: Complex) -> Complex:
+        """`received`, summed over the columns."""
+        return self.received(vectors).sum(axis=0)
 
     def received(self, vectors: Complex) -> Complex:
         """E[H x xᴴ Hᴴ] for each column x; shape (B, M_ul, N, N)."""

@@ -75,9 +75,12 @@ def _weighted_energies(weights: Real, vectors: Complex, result: Real) -> None:
 
 
 def whiten(interference: Complex, columns: Complex) -> Complex:
-    """L⁻¹X, where LLᴴ = interference + I, for stacks (S, N, N) and (S, N, B)."""
-    count, size, _ = columns.shape
-    _require(interference.shape == (count, size, size), interference, columns)
+    """L⁻¹X, where LLᴴ = interference + I, for stacks (…, N, N) and (…, N, B)."""
+    *stack, size, _ = shape = columns.shape
+    _require(interference.shape == (*stack, size, size), interference, columns)
+    if len(stack) != 1:
+        flat = (x.reshape(math.prod(stack), *x.shape[-2:]) for x in (interference, columns))
+        return whiten(*flat).reshape(shape)
     if size > _LAPACK_SIZE:
         with suppress(np.linalg.LinAlgError):  # the loop survives a pivot lost to rounding
             factors = np.linalg.cholesky(interference + np.eye(size))

@@ -32,10 +32,13 @@ class LlrLaw(NamedTuple):
 
     def operating_point(self, pfa: float) -> tuple[float, float]:
         """The threshold whose false-alarm probability is `pfa`, and its detection probability."""
-        return compiled()(self.excess, self.energy, pfa, math.nan)
+        return compiled()(self.excess, self.energy, pfa, math.nan, 1.0)
 
     def detection_probability(self, threshold: float) -> float:
-        return compiled()(self.excess, self.energy, math.nan, threshold)[1]
+        return compiled()(self.excess, self.energy, math.nan, threshold, 1.0)[1]
+
+    def p_value(self, statistic: float) -> float:
+        return compiled()(self.excess, self.energy, math.nan, statistic, 0.0)[1]
 
     def draw_absent(self, rng: np.random.Generator, count: int) -> Real:
         """`count` values of the ratio under H0."""
@@ -120,8 +123,10 @@ def _tail(excess: Real, energy: Real, shift: float, x: float) -> tuple[float, fl
     return min(max(tail * scale + (0.0 if upper else 1.0), 0.0), 1.0), density * scale
 
 
-def _operating_point(excess: Real, energy: Real, pfa: float, x: float) -> tuple[float, float]:
-    """(threshold, Pd), at the threshold `x` or, if that is NaN, at the one that gives `pfa`."""
+def _operating_point(
+    excess: Real, energy: Real, pfa: float, x: float, shift: float
+) -> tuple[float, float]:
+    """The threshold `x` or, if that is NaN, the one that gives `pfa`; and `_tail` there."""
     if math.isnan(x):
         mean, variance = _slopes(excess, energy, 0.0)
         for i in range(len(excess)):
@@ -140,9 +145,9 @@ def _operating_point(excess: Real, energy: Real, pfa: float, x: float) -> tuple[
                 break
             if not low < x < high:
                 x = (low + high) / 2
-    return x, _tail(excess, energy, 1.0, x)[0]
+    return x, _tail(excess, energy, shift, x)[0]
 
 
 @cache
-def compiled() -> Callable[[Real, Real, float, float], tuple[float, float]]:
-    return load(_operating_point, "(f8[::1], f8[::1], f8, f8)")
+def compiled() -> Callable[[Real, Real, float, float, float], tuple[float, float]]:
+    return load(_operating_point, "(f8[::1], f8[::1], f8, f8, f8)")

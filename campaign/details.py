@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from campaign.engine.store.layout import Variable
 from campaign.errors import suggestion
 from campaign.isac.algebra.arrays import to_db
 from campaign.isac.data.problem import Problem
@@ -137,17 +138,21 @@ class Realization(Mapping[str, Any]):
         return len(self._read())
 
 
-def needs_a_network(name: str) -> bool:
-    """Whether a scheme's variable needs a frame's length or true channels, which no file has."""
-    return name.startswith(("se_", "outage_")) or "_true_" in name
+def design_variables() -> tuple[Variable, ...]:
+    """Those that need no detector, no frame's length and no true channels, as a file has none."""
+    return tuple(
+        v
+        for v in VARIABLES
+        if v.per_scheme and not v.name.startswith(("se_", "outage_")) and "_true_" not in v.name
+    )
 
 
 def _not_computed(problem: Problem, *, with_network: bool) -> dict[str, Any]:
     sizes = sizes_of(problem)
     return {
         variable.name: np.full([sizes[dim] for dim in variable.dims[1:]], np.nan)
-        for variable in VARIABLES
-        if variable.per_scheme and (with_network or not needs_a_network(variable.name))
+        for variable in (VARIABLES if with_network else design_variables())
+        if variable.per_scheme
     }
 
 

@@ -1,106 +1,87 @@
 """One design for the user's own channels."""
 
-import warnings
-from collections.abc import Callable, Mapping
-from difflib import get_close_matches
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
-from campaign.commands.steps.datasets import design_details, from_records
+import campaign
+from campaign import details
+from campaign.commands.steps.datasets import Stack, as_dataset
 from campaign.config.loading import read_schemes
 from campaign.config.overrides import Setting
 from campaign.config.study import Solver, explain
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
 from campaign.errors import CampaignError, InputError, suggestion
-from campaign.files import channel_files
-from campaign.files.channel_problems import CHANNEL_KEYS, DESIGN_PARAMETERS, as_problem
-from campaign.isac import realization
-from campaign.isac.data import scoring
+from campaign.files import named_arrays, page_design, paging
+from campaign.files.channel_contents import ANCHOR, KEYS, Contents, design_parameters
+from campaign.files.formats.entry import Entry
 from campaign.isac.design.own import OwnScheme, as_scheme
 from campaign.isac.design.schemes import Scheme, built_in
+from campaign.isac.design.transmission import Outcome
 from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
 from campaign.isac.solvers.program import SolverError
-from campaign.outputs import VARIABLES
+from campaign.parts.contract import PartError
 from campaign.paths import absolute_path
 from campaign.process import one_thread
 
-_KEYS = (*CHANNEL_KEYS, *DESIGN_PARAMETERS)
-_NEED_A_NETWORK = ("se_", "outage_")  # as do the SINRs on the true channels
+Channels = str | Path | Mapping[str, Any]
 
 
 def solve(
-    channels: str | Path | Mapping[str, Any],
-    scheme: str | Callable[..., Any] = "sdr_ao",
-    **parameters: Any,
+    channels: Channels, scheme: str | Callable[..., Any] | None = None, **parameters: Any
 ) -> xr.Dataset:
-    """Design for a .npz or .mat file, or a mapping, with the keys of docs/channels.md.
+    """Design for a file or a mapping with the keys of docs/channels.md.
 
-    `scheme` is a built-in name, `file.py:function` or a function. `parameters` are `solver`, design
-    parameters such as `rho`, and any of the file's keys, over which they win. An infeasible
-    problem is a result: see `design_status`.
+    `scheme` is a built-in name, `file.py:function` or a function; by default the one that the file
+    names, or `sdr_ao`. `parameters` are `solver`, design parameters such as `rho`, the scheme's
+    own, and any of the file's keys, over which they win. An infeasible problem is a result: see
+    `design_status`.
     """
-    solver = parameters.pop("solver", "native")
-    for name in parameters:
-        if name not in _KEYS:
-            raise InputError(f"solve takes no {name}. {suggestion(name, [*_KEYS, 'solver'])}")
-    entries = _entries(channels) | parameters
-    chosen = {k: entries[k] for k in DESIGN_PARAMETERS if entries.get(k) is not None}
-    try:
-        settings = dict(Scenario(**{name: _scalar(value) for name, value in chosen.items()}))
-        settings["solver"] = TypeAdapter(Solver).validate_python(solver)
-    except ValidationError as error:
-        path, problem_text = explain(error)
-        key = path[0] if path else "solver" if error.title != "Scenario" else "parameters"
-        raise InputError(f"{key}: {problem_text}") from None
-    posed = as_problem(entries, settings["design_margin_db"], settings["ul_combining"])
-    designer = _scheme(scheme)
-    check_usable(settings["solver"])
+    solver = _solver(parameters.pop("solver", "native"))
+    with _opened(channels) as entries:
+        overrides = {name: parameters[name] for name in KEYS if name in parameters}
+        contents = Contents(entries | _as_entries(overrides))
+        designer, own = _scheme(scheme or contents.scheme() or "sdr_ao"), {}
+        _check_known(parameters, [*KEYS, *own, "solver"])
+        file = channels if isinstance(channels, str | Path) else "FILE"
+        read = paging.of_one(contents.shapes, contents.per_ap, str(file))
+        contents.check_names(read)
+        contents.require(*contents.lacking(read))
+        settings = design_parameters(contents.parameters())
+        page = contents.shared(read)
+    check_usable(solver)
 
-    try:
-        with one_thread():
-            run, streams = StageCache(settings), Streams(0, 0)
-            problem, design = realization.design(run, posed, designer, settings["dl_qos"], streams)
-            record = scoring.score(problem, design)
-    except SolverError as error:
-        raise CampaignError(f"no solver could decide this problem: {error}") from error
-    sizes = {
-        "dl_ue": len(problem.dl_error),
-        "ul_ue": len(problem.ul_error),
-        "dl_ap": problem.dl_error.shape[1],
-        "ul_ap": problem.ul_error.shape[1],
-    }
-    variables = [
-        v
-        for v in VARIABLES
-        if v.per_scheme and not v.name.startswith(_NEED_A_NETWORK) and "_true_" not in v.name
-    ]
-    parts = [design_details(problem, design), from_records(variables, sizes, [record])]
-    return xr.merge(parts, join="exact", compat="equals", combine_attrs="drop_conflicts")
+    known = dict(Scenario()) | page_design.parameters_of(page) | settings | own
+    with one_thread(), _failures_explained():
+        run = StageCache(known | {"solver": solver})
+        return _as_dataset(page_design.serve(run, page, designer, Streams(0, 0)))
 
 
-def _entries(channels: str | Path | Mapping[str, Any]) -> dict[str, Any]:
+def _opened(channels: Channels) -> AbstractContextManager[dict[str, Entry]]:
     if isinstance(channels, str | Path):
-        channels = channel_files.read(absolute_path(channels), _KEYS)
-    elif not isinstance(channels, Mapping):
+        return named_arrays.opened(absolute_path(channels), ANCHOR)
+    if not isinstance(channels, Mapping):
         raise InputError(f"channels: expected a file or a mapping, got {type(channels).__name__}")
-    absent = [key for key in _KEYS if key not in channels]
-    for key in channels:
-        meant = get_close_matches(str(key).lower(), absent, 1, 0.8)
-        if key not in _KEYS and (meant or str(key).lower().startswith("h_")):
-            hint = f" Did you mean {meant[0]}?" if meant else ""
-            warnings.warn(f"the key {key} is not used.{hint}", stacklevel=3)
-    return {key: channels[key] for key in _KEYS if key in channels}
+    return nullcontext(_as_entries(channels))
 
 
-def _scalar(value: Any) -> Any:
-    array = np.asarray(value, dtype=object)
-    return array.item() if array.size == 1 else value
+def _as_entries(values: Mapping[Any, Any]) -> dict[str, Entry]:
+    """None stands for an empty array, as MATLAB's [] does."""
+    return {str(k): Entry.of(str(k), () if v is None else v) for k, v in values.items()}
+
+
+def _solver(name: Any) -> str:
+    try:
+        return TypeAdapter(Solver).validate_python(name)
+    except ValidationError as error:
+        raise InputError(f"solver: {explain(error)[1]}") from None
 
 
 def _scheme(scheme: str | Callable[..., Any]) -> Scheme:
@@ -108,3 +89,37 @@ def _scheme(scheme: str | Callable[..., Any]) -> Scheme:
         return as_scheme(scheme)
     (name,), files = read_schemes(Setting("scheme", [scheme]))
     return OwnScheme(files[name].path, name, files[name].source).load() if files else built_in(name)
+
+
+def _check_known(parameters: Mapping[str, Any], known: list[str]) -> None:
+    for name in parameters.keys() - set(known):
+        simulated = "It shapes a simulated network, but the channels are given."
+        why = simulated if name in Scenario.model_fields else suggestion(name, known)
+        raise InputError(f"solve takes no {name}. {why}")
+
+
+@contextmanager
+def _failures_explained() -> Iterator[None]:
+    """In Python the cause keeps its traceback. The command shows just the message."""
+    try:
+        yield
+    except CampaignError:
+        raise
+    except PartError as error:
+        raise InputError(str(error)) from None
+    except SolverError as error:
+        raise CampaignError(f"no solver could decide this problem: {error}") from error
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        package = Path(campaign.__file__).parent
+        frame = next((f for f in frames if package not in Path(f.filename).parents), frames[-1])
+        place = f"{frame.name} ({frame.filename}, line {frame.lineno})"
+        raise CampaignError(f"{place} raised {type(error).__name__}: {error}") from error
+
+
+def _as_dataset(outcome: Outcome) -> xr.Dataset:
+    stack = Stack(seeds=1, schemes=1)
+    for values in (*outcome.records, details.of_design(outcome.problem, outcome.design)):
+        stack.put((0, 0), values)
+    sizes, rows = details.sizes_of(outcome.problem), {"seed": 1, "scheme": 1}
+    return as_dataset(stack, details.design_variables(), sizes, rows).squeeze(list(rows), drop=True)

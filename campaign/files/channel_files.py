@@ -1,72 +1,17 @@
-"""Reads and writes named arrays as .npz and MATLAB .mat files. Nothing is ever unpickled."""
+"""Writes named arrays as a .npz or a MATLAB .mat file."""
 
-import io
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import h5py
 import numpy as np
-import scipy.io
-import scipy.sparse
+from numpy.lib import format as npy
 
-from campaign.engine.store.files import replace_file
+from campaign.engine.store.files import PARTIAL
 from campaign.errors import InputError
 
-
-def read(path: Path, wanted: Collection[str]) -> dict[str, Any]:
-    """The file's entries. Those that are not wanted are not loaded, and stand as None."""
-    if not path.is_file():
-        raise InputError(f"there is no channel file {path}")
-    try:
-        if h5py.is_hdf5(path):
-            return _read_hdf5(path, wanted)
-        if zipfile.is_zipfile(path):
-            return _read_npz(path, wanted)
-        names = [name for name, _, _ in scipy.io.whosmat(path)]
-        found = scipy.io.loadmat(path, variable_names=[name for name in names if name in wanted])
-    except InputError:
-        raise
-    except Exception as error:  # each reader has its own ways to fail on a broken file
-        raise InputError(f"{path} is not a readable .npz or .mat file: {error}") from None
-    dense = {k: v.toarray() if scipy.sparse.issparse(v) else v for k, v in found.items()}
-    return {name: dense.get(name) for name in names}
-
-
-def _read_npz(path: Path, wanted: Collection[str]) -> dict[str, Any]:
-    entries = {}
-    with np.load(path, allow_pickle=False) as file:
-        for name in file.files:
-            try:
-                entries[name] = file[name] if name in wanted else None
-            except ValueError:
-                raise InputError(f"{name}: expected numbers, found pickled objects") from None
-    return entries
-
-
-def _read_hdf5(path: Path, wanted: Collection[str]) -> dict[str, Any]:
-    """MATLAB's v7.3: axes reversed, complex numbers as pairs, text as UTF-16 codes."""
-    entries: dict[str, Any] = {}
-    with h5py.File(path, "r") as file:
-        for name in (name for name in file if not name.startswith("#")):
-            entries[name] = None
-            if name not in wanted:
-                continue
-            here = isinstance(file.get(name, getlink=True), h5py.HardLink)
-            if not here or not isinstance(item := file[name], h5py.Dataset) or item.external:
-                raise InputError(
-                    f"{name}: expected a full numeric array, stored in the file itself"
-                )
-            values = np.asarray(item[()])
-            if item.attrs.get("MATLAB_empty"):
-                values = np.empty((0, 0))
-            elif item.attrs.get("MATLAB_class") == b"char":
-                values = np.array("".join(map(chr, values.ravel())))
-            elif values.dtype.names == ("real", "imag"):
-                values = values["real"] + 1j * values["imag"]
-            entries[name] = values.T
-    return entries
+_MOST_MAT_BYTES = 2**31 - 2**10  # of one variable
 
 
 def check_name(path: Path) -> None:
@@ -74,15 +19,51 @@ def check_name(path: Path) -> None:
         raise InputError(f"{path}: expected a file name that ends in .npz or .mat")
 
 
+def check_size(path: Path, name: str, size: int) -> None:
+    if _is_mat(path) and size > _MOST_MAT_BYTES:
+        raise InputError(
+            f"{name} would take {size / 1e9:.1f} GB, and a .mat file holds 2 GB a variable. Save "
+            "fewer seeds, or a .npz file."
+        )
+
+
 def write(path: Path, arrays: Mapping[str, Any]) -> None:
+    """The file appears whole or not at all."""
     check_name(path)
-    content = io.BytesIO()
-    if path.suffix.lower() == ".npz":
-        np.savez(content, **arrays)
-    else:
-        scipy.io.savemat(content, arrays, oned_as="column")
+    partial = path.with_name(path.name + PARTIAL)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        replace_file(path, content.getvalue())
+        try:
+            with partial.open("wb") as file:
+                (_write_mat if _is_mat(path) else _write_npz)(file, arrays)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_bank(path: Path, paged: Mapping[str, np.ndarray], shared: Mapping[str, Any]) -> None:
+    """`paged` have their pages first. MATLAB gets them last, and the file says which."""
+    side = "last" if _is_mat(path) else "first"
+    moved = {name: np.moveaxis(a, 0, -1 if side == "last" else 0) for name, a in paged.items()}
+    write(path, {**moved, **shared, "pages": side})
+
+
+def _is_mat(path: Path) -> bool:
+    return path.suffix.lower() == ".mat"
+
+
+def _write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
+    """Not numpy.savez, whose own arguments a user's variable may be named like."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.asarray(values), allow_pickle=False)
+
+
+def _write_mat(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
+    import scipy.io
+
+    cells = {name: np.array(v, object) for name, v in arrays.items() if isinstance(v, list)}
+    scipy.io.savemat(file, {**arrays, **cells}, oned_as="column")

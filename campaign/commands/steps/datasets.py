@@ -1,61 +1,92 @@
-"""One realization's records as a dataset that reads like a slice of a store."""
+"""Realizations as a dataset that reads like a slice of a store."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+import tempfile
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from campaign.details import DETAILS
 from campaign.engine.store.layout import Variable
-from campaign.engine.table import Record
-from campaign.isac.data.problem import Problem
-from campaign.isac.data.result import Design
+from campaign.files.formats.raw import check_room
+
+_MOST_IN_MEMORY = 2**26  # bytes of one array
 
 
-def from_records(
-    variables: Iterable[Variable], sizes: Mapping[str, int], records: Sequence[Record]
+class Stack:
+    """Values by name, gathered into arrays with a row for each seed and, for some, each scheme.
+
+    An array grows to its largest value, and the rest is padding. A large one lies in a temporary
+    file, so that many seeds need no more memory than few.
+    """
+
+    def __init__(self, seeds: int, schemes: int, fill: float = math.nan) -> None:
+        self._rows, self._fill = (seeds, schemes), fill
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def put(self, row: tuple[int, ...], values: Mapping[str, Any]) -> None:
+        """`row` is (seed,) or (seed, scheme), by position."""
+        for name, value in values.items():
+            array, shape = self.arrays.get(name), getattr(value, "shape", ())
+            if array is not None and array.shape[len(row) :] == shape:
+                array[row] = value
+                continue
+            value = np.asarray(value)
+            dtype = complex if value.dtype.kind == "c" else float
+            array = self.at_least(name, (*self._rows[: len(row)], *value.shape), dtype)
+            array[(*row, *map(slice, value.shape))] = value
+
+    def at_least(self, name: str, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+        old = self.arrays.get(name)
+        if old is not None:
+            shape, dtype = tuple(map(max, shape, old.shape)), old.dtype.type
+            if shape == old.shape:
+                return old
+        new = self.arrays[name] = _allocated(shape, np.dtype(dtype))
+        new[...] = complex(self._fill, self._fill) if new.dtype.kind == "c" else self._fill
+        if old is not None:
+            new[tuple(map(slice, old.shape))] = old
+        return new
+
+
+def _allocated(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    if (size := math.prod(shape) * dtype.itemsize) <= _MOST_IN_MEMORY:
+        return np.empty(shape, dtype)
+    check_room(size, tempfile.gettempdir())
+    with tempfile.TemporaryFile() as file:  # it lasts for as long as it is mapped
+        return np.asarray(np.memmap(file, dtype, "w+", shape=shape))
+
+
+def as_dataset(
+    stack: Stack, variables: Iterable[Variable], items: Mapping[str, int], rows: Mapping[str, int]
 ) -> xr.Dataset:
-    """One part of a realization, without the `scheme` dimension, padded to `sizes`."""
-    values = {name: value for record in records for name, value in record.items()}
-    arrays = {}
+    """`variables` as a store gives them, and the stack's details.
+
+    `rows` has the lengths of `seed` and `scheme`, and `items` the least of the last dimensions.
+    """
+    details = {}
+    sizes = {**items, **rows}
+    for name in (name for name in DETAILS if name in stack.arrays):
+        own, shape = DETAILS[name].dims.split(), stack.arrays[name].shape
+        details[name] = (*list(rows)[: len(shape) - len(own)], *own)
+        sizes |= {d: max(n, sizes.get(d, 0)) for d, n in zip(details[name], shape, strict=True)}
+
+    def padded(name: str, dims: tuple[str, ...]) -> np.ndarray:
+        return stack.at_least(name, tuple(sizes[dim] for dim in dims))
+
+    stored = {}
     for variable in variables:
-        dims = variable.dims[variable.per_scheme :]
-        array = np.full([sizes[dim] for dim in dims], variable.fill, variable.dtype)
-        if variable.name in values:
-            array[tuple(map(slice, np.shape(values[variable.name])))] = values[variable.name]
-        arrays[variable.name] = (dims, array, dict(variable.attributes))
-    return _indexed(xr.decode_cf(xr.Dataset(arrays)).load())
-
-
-def design_details(problem: Problem, design: Design | None) -> xr.Dataset:
-    """The beams, the combiners and the AO trace. An infeasible design is NaN throughout."""
-    (n_tx, n_dl), (n_rx, n_ul) = problem.h_dl.shape, problem.h_ul.shape
-    nothing = complex(np.nan, np.nan)
-    beams = design.beams if design else np.full((n_tx, n_dl + 1), nothing)
-    combiner = design.combiner if design else np.full(n_rx, nothing)
-    ul_combiners = design.uplink.combiners if design else np.full((n_rx, n_ul), nothing)
-    trace = design.trace if design else ()
-    levels = 10 * np.log10([step.sensing_sinr for step in trace])
-    powers = np.reshape([step.ul_power for step in trace], (len(trace), n_ul))
-    details = labelled(
-        w_dl=("tx_antenna dl_ue", beams[:, :-1], "W^0.5", "DL beams"),
-        w_sensing=("tx_antenna", beams[:, -1], "W^0.5", "sensing beam"),
-        combiner=("rx_antenna", combiner, "1", "sensing combiner"),
-        ul_combiner=("rx_antenna ul_ue", ul_combiners, "1", "UL combiners"),
-        ao_sinr_sensing_db=("ao_iteration", levels, "dB", "sensing SINR in each AO iteration"),
-        ao_ul_power_w=("ao_iteration ul_ue", powers, "W", "UL power in each AO iteration"),
+        dims = ("seed", *variable.dims)
+        values = padded(variable.name, dims)
+        if np.dtype(variable.dtype).kind != "f":
+            values = np.where(np.isnan(values), variable.fill, values).astype(variable.dtype)
+        stored[variable.name] = (dims, values, dict(variable.attributes))
+    dataset = xr.decode_cf(xr.Dataset(stored)).load()
+    for name, dims in details.items():
+        attributes = {"long_name": DETAILS[name].meaning, "units": DETAILS[name].units}
+        dataset[name] = (dims, padded(name, dims), attributes)
+    return dataset.assign_coords(
+        {dim: np.arange(size) + (dim == "ao_iteration") for dim, size in dataset.sizes.items()}
     )
-    return details.assign_coords(ao_iteration=details["ao_iteration"] + 1)
-
-
-def labelled(**arrays: tuple[str, Any, str, str]) -> xr.Dataset:
-    """From (dimensions, values, units, meaning) by name."""
-    variables = {
-        name: (dims.split(), np.array(values), {"long_name": meaning, "units": units})
-        for name, (dims, values, units, meaning) in arrays.items()
-    }
-    return _indexed(xr.Dataset(variables))
-
-
-def _indexed(dataset: xr.Dataset) -> xr.Dataset:
-    return dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})

@@ -1,17 +1,13 @@
 """Stage 4 as a scheme sees it: what the CPU knows, and what it must deliver."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Real, power
-from campaign.isac.algebra.covariance import (
-    Blocks,
-    PairCovariance,
-    add_blocks,
-    block_power,
-)
+from campaign.isac.algebra.covariance import Blocks, PairCovariance, block_power
 from campaign.isac.algebra.products import gains
 
 
@@ -23,24 +19,30 @@ class Leak(NamedTuple):
 
     def seen_by(self, combiners: Complex) -> tuple[Complex, Complex | None]:
         """E[Hᴴv vᴴH] for each column v of (N_rx, R), as vectors (R, N_tx) and blocks."""
-        vectors = combiners.T @ self.matrix.conj()
+        vectors = (combiners.T.conj() @ self.matrix).conj()
         if self.covariance is None:
             return vectors, None
         return vectors, self.covariance.adjoint().received(combiners)
 
+    def heard(self, beams: Complex) -> tuple[Complex, Complex | None]:
+        """E Σ_b H w_b w_bᴴHᴴ, as paths (N_rx, B) and blocks (M_ul, N, N)."""
+        if self.covariance is None:
+            return self.matrix @ beams, None
+        return self.matrix @ beams, self.covariance.received(beams).sum(axis=0)
+
     def power(self, combiners: Complex, beams: Complex) -> Real:
         """E Σ_b |vᴴH w_b|² for each combiner, shape (R,)."""
-        each = gains(combiners, self.matrix @ beams)
-        if self.covariance is not None:
-            each += block_power(self.covariance.received(beams), combiners).T
-        return each.sum(axis=1)
+        paths, blocks = self.heard(beams)
+        known = gains(combiners, paths).sum(axis=1)
+        return known if blocks is None else known + block_power(blocks[None], combiners)[0]
 
-    def add_to(self, covariance: Complex, beams: Complex) -> None:
-        """Add E Σ_b H w_b w_bᴴHᴴ to a receive covariance in place."""
-        images = self.matrix @ beams
-        covariance += images @ images.conj().T
-        if self.covariance is not None:
-            add_blocks(covariance, self.covariance.received(beams).sum(axis=0))
+
+class Target(NamedTuple):
+    """One declared target, which has a beam and a combiner of its own."""
+
+    channel: Complex  # (N_rx, N_tx): H_t
+    direct: Leak | None = None  # the beam's other ways: around the target, and off other targets
+    error: PairCovariance | None = None  # of a learned H_t
 
 
 @dataclass(frozen=True)
@@ -56,20 +58,50 @@ class Problem:
     dl_error: Blocks  # (K_dl, M_dl[, N, N]): C_k
     ul_error: Blocks  # (K_ul, M_ul[, N, N]): C_j
     cross_gain: Real  # (K_ul, K_dl): η
-    h_target: Complex  # (N_rx, N_tx): H_t
+    h_target: Complex  # (N_rx, N_tx). It, `direct` and `target_error` are the first `Target`.
     residual: Leak  # H̃, left after inter-AP cancellation
-    direct: Leak | None  # the sensing beam's path around the target, where it is counted
+    direct: Leak | None
     ap_power_w: Real  # (M_dl,)
     ue_power_w: Real  # (K_ul,)
-    dl_target: Real  # (K_dl,), linear, margin included
-    ul_target: Real  # (K_ul,), linear, margin included
+    dl_target: Real  # (K_dl,), linear, margins included
+    ul_target: Real  # (K_ul,), linear, margins included
     margin: float  # linear
     ul_combining: str
+    target_error: PairCovariance | None = None
+    other_targets: tuple[Target, ...] = ()
+    echo_leak: Leak | None = None  # H̃_t where it is not H̃: see `sensing_leak`
+    sensing_target: float | None = None  # a linear floor, above which the DL has priority
+    outage_target: float | None = None
+    cross_scatter: Real | None = None  # (K_ul, K_dl): the part of η that fades unseen
+    ul_shared_error: Blocks | None = None  # (K_ul, K_ul, M_ul[, N, N]), where pilots are shared
+    dl_outage_margin: Real | float = 1.0  # each UE's, linear
+    ul_outage_margin: Real | float = 1.0
 
     def __post_init__(self) -> None:
-        for value in (*vars(self).values(), self.residual.matrix):
+        leaks = (self.residual, self.echo_leak, *(target.direct for target in self.targets))
+        others = (target.channel for target in self.other_targets)
+        for value in (*vars(self).values(), *others, *(leak.matrix for leak in leaks if leak)):
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return (Target(self.h_target, self.direct, self.target_error), *self.other_targets)
+
+    @property
+    def h_targets(self) -> Complex:
+        """Every declared target's channel, shape (T, N_rx, N_tx)."""
+        return np.stack([target.channel for target in self.targets])
+
+    @property
+    def sensing_leak(self) -> Leak:
+        """H̃_t: how a sensing receiver hears every beam but its own."""
+        return self.echo_leak or self.residual
+
+    @cached_property
+    def symbol_error(self) -> Real:
+        """1/(1 + γ_j): the variance left of a UL symbol that is decoded at its target."""
+        return 1 / (1 + self.ul_target / self.ul_outage_margin)
 
     @property
     def antennas_per_ap(self) -> int:
@@ -78,3 +110,8 @@ class Problem:
     def ap_powers(self, beams: Complex) -> Real:
         """The power that beams (N_tx, B), or one beam, draw from each DL AP, in watts."""
         return power(beams).reshape(len(self.ap_power_w), -1).sum(axis=1)
+
+    def silence(self) -> Complex:
+        """Beams to fill in, shape (N_tx, K_dl + T): the DL UEs', then the targets'."""
+        n_tx, n_dl = self.h_dl.shape
+        return np.zeros((n_tx, n_dl + 1 + len(self.other_targets)), dtype=complex)

@@ -1,7 +1,9 @@
 """What a scheme returns. An infeasible problem gives None instead."""
 
 import math
+from collections.abc import Mapping
 from enum import IntEnum
+from types import MappingProxyType
 from typing import NamedTuple
 
 from campaign.isac.algebra.arrays import Complex, Real
@@ -25,11 +27,17 @@ class Iteration(NamedTuple):
 
 
 class Design(NamedTuple):
-    beams: Complex  # (N_tx, K_dl + 1): the DL beams, then the sensing beam, in √W
+    beams: Complex  # (N_tx, K_dl + T): the DL beams, then a beam for each target, in √W
     ul_power: Real  # (K_ul,), watts
-    combiner: Complex  # (N_rx,): u
+    combiners: Complex  # (N_rx, T): u_t
     uplink: Uplink
     solver: str = "none"
     gap_db: float = math.nan
     trace: tuple[Iteration, ...] = ()
     comm_only: bool = False
+    extras: Mapping[str, float] = MappingProxyType({})  # what a user's scheme wants stored
+
+    @property
+    def combiner(self) -> Complex:
+        """The first target's."""
+        return self.combiners[:, 0]

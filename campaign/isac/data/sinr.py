@@ -1,15 +1,18 @@
 """The paper's three SINRs, term by term, from what the CPU knows.
 
-`beams` is (N_tx, K_dl + 1): the DL beams, then the sensing beam. Combiners have unit norm.
+`beams` is (N_tx, K_dl + T): the DL beams, then a beam for each target. Combiners have unit norm.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exp1
 
-from campaign.isac.algebra.arrays import Complex, Real, power
-from campaign.isac.algebra.covariance import add_blocks, block_power, diagonal_blocks, weighted_sum
-from campaign.isac.algebra.products import diagonal_ratios, gains, whiten
+from campaign.isac.algebra.arrays import Complex, Real
+from campaign.isac.algebra.covariance import block_power, weighted_sum
+from campaign.isac.algebra.products import diagonal_ratios, gains
+from campaign.isac.data.interference import Interference
 from campaign.isac.data.problem import Problem
 
 
@@ -48,36 +51,56 @@ def ul_sinr(problem: Problem, uplink: Uplink, beams: Complex, ul_power: Real) ->
     return ul_power * uplink.wanted / (uplink.unwanted @ ul_power + leakage + 1)
 
 
-def ul_residue(problem: Problem, combiner: Complex) -> Real:
-    """δ_j = |uᴴĝ_j|²/(1 + γ_j) + uᴴC_j u: what a watt of UE j leaves after cancellation."""
-    column = combiner[:, None]
-    symbol_error = gains(column, problem.h_ul)[0] / (1 + problem.ul_target)
-    return symbol_error + block_power(problem.ul_error, column)[:, 0]
+def ul_residue(problem: Problem, combiners: Complex) -> Real:
+    """δ_tj = |u_tᴴĝ_j|²/(1 + γ_j) + u_tᴴC_j u_t: what a watt of UE j leaves once cancelled."""
+    undecoded = gains(combiners, problem.h_ul) * problem.symbol_error
+    return undecoded + block_power(problem.ul_error, combiners).T
 
 
-def sensing_interference(problem: Problem, beams: Complex, ul_power: Real) -> Complex:
-    """Q − I = E[H̃WWᴴH̃ᴴ] + Σ_j p_j(ĝ_jĝ_jᴴ/(1 + γ_j) + C_j), plus the direct path if counted."""
-    covariance = ul_covariance(problem, ul_power / (1 + problem.ul_target), ul_power)
-    problem.residual.add_to(covariance, beams[:, :-1])
-    if problem.direct is not None:
-        problem.direct.add_to(covariance, beams[:, -1:])
-    return covariance
+def ul_interference(problem: Problem, known_power: Real, error_power: Real) -> Interference:
+    """Σ_j (known_j·ĝ_jĝ_jᴴ + error_j·C_j)."""
+    paths = problem.h_ul * np.sqrt(known_power)
+    return Interference(paths, weighted_sum(error_power, problem.ul_error))
 
 
-def ul_covariance(problem: Problem, known_power: Real, error_power: Real) -> Complex:
-    """Σ_j (known_j·ĝ_jĝ_jᴴ + error_j·C_j), shape (N_rx, N_rx)."""
-    covariance = (problem.h_ul * known_power) @ problem.h_ul.conj().T
-    add_blocks(covariance, weighted_sum(error_power, problem.ul_error))
-    return covariance
+def sensing_interference(problem: Problem, beams: Complex, ul_power: Real, t: int) -> Interference:
+    """Q_t = Σ_j p_j(ĝ_jĝ_jᴴ/(1 + γ_j) + C_j) + E[H̃_t WWᴴH̃_tᴴ] + E[D w_t w_tᴴDᴴ] + I.
+
+    W holds every beam but target t's own, w_t, and D is that beam's direct path.
+    """
+    own, direct = len(problem.dl_target) + t, problem.targets[t].direct
+    total = ul_interference(problem, ul_power * problem.symbol_error, ul_power)
+    total = total.plus(*problem.sensing_leak.heard(all_but(beams, own)))
+    return total if direct is None else total.plus(*direct.heard(beams[:, own : own + 1]))
+
+
+def sensing_sinr(
+    problem: Problem, combiner: Complex, beams: Complex, ul_power: Real, t: int
+) -> float:
+    """Γ_t = |uᴴH_t w_t|²/(uᴴQ_t u)."""
+    interference = sensing_interference(problem, beams, ul_power, t)
+    return _echo_power(problem, combiner, beams, t) / interference.power(combiner)
 
 
 def sensing_sinrs(
-    problem: Problem, combiner: Complex, beams: Complex, ul_power: Real
+    problem: Problem, combiner: Complex, beams: Complex, ul_power: Real, t: int = 0
 ) -> tuple[float, Real]:
-    """Γ_s = |uᴴH_t w_s|²/(uᴴQu), and each UL AP's own best, γ_m = d_mᴴQ_m⁻¹d_m."""
-    interference = sensing_interference(problem, beams, ul_power)
-    echo = problem.h_target @ beams[:, -1]
-    floor = np.vdot(combiner, interference @ combiner + combiner).real
-    n_aps = problem.ul_error.shape[1]
-    white = whiten(diagonal_blocks(interference, n_aps), echo.reshape(n_aps, -1, 1))
-    return float(abs(np.vdot(combiner, echo)) ** 2 / floor), power(white).sum(axis=(1, 2))
+    """Γ_t, and each UL AP's own best, γ_m = d_mᴴQ_m⁻¹d_m for the echo d = H_t w_t."""
+    interference = sensing_interference(problem, beams, ul_power, t)
+    echo = problem.targets[t].channel @ beams[:, len(problem.dl_target) + t]
+    central = _echo_power(problem, combiner, beams, t) / interference.power(combiner)
+    return central, interference.best_sinr_of_each_ap(echo)
+
+
+def _echo_power(problem: Problem, combiner: Complex, beams: Complex, t: int) -> float:
+    """|uᴴH_t w_t|². A learned echo is CN(m, v), whose mean in decibels is |m|²·exp E₁(|m|²/v)."""
+    (channel, _, error), beam = problem.targets[t], beams[:, len(problem.dl_target) + t]
+    known = float(abs(np.vdot(combiner, channel @ beam)) ** 2)
+    if error is None:
+        return known
+    variance = block_power(error.received(beam[:, None]), combiner[:, None])[0, 0]
+    return known * math.exp(exp1(known / variance)) if known and variance > 0 else known
+
+
+def all_but(beams: Complex, index: int) -> Complex:
+    return beams[:, :-1] if index == beams.shape[1] - 1 else np.delete(beams, index, axis=1)

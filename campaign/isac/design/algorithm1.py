@@ -15,7 +15,7 @@ from campaign.isac.algebra.arrays import (
     unit_columns,
 )
 from campaign.isac.data.problem import Problem
-from campaign.isac.data.receivers import Start, best_combiner, best_uplink
+from campaign.isac.data.receivers import Start, best_combiners, best_uplink
 from campaign.isac.data.result import Design, Iteration
 from campaign.isac.design.programs import build_program
 from campaign.isac.design.refinement import refine_dl
@@ -45,8 +45,8 @@ def algorithm1(
     if not start.ul_feasible:
         return None
     conic = "scs" if solver == "native" else solver
-    uplink, ul_power, _, combiner = start
-    program = build_program(problem, uplink, combiner)
+    uplink, ul_power, _, combiners = start
+    program = build_program(problem, uplink, combiners)
     sdp = FeasibilitySdp(program.with_ul_power(ul_power), conic)
     if not sdp.has_room():
         if (lower := _feasible_ul_power(program, conic)) is None:
@@ -67,13 +67,13 @@ def algorithm1(
         ):
             break
         beams = _principal_beams(covariances)
-        combiner = best_combiner(problem, beams, ul_power, combiner)
+        combiners = best_combiners(problem, beams, ul_power, combiners)
         uplink = best_uplink(problem, uplink, beams, ul_power)
-        program = build_program(problem, uplink, combiner)
+        program = build_program(problem, uplink, combiners)
         sdp = FeasibilitySdp(program.with_ul_power(ul_power), conic)
 
     beams, ul_power = recover_beams(program, covariances, ul_power, level, streams("randomisation"))
-    design = Design(beams, ul_power, combiner, uplink, used, math.nan, tuple(trace))
+    design = Design(beams, ul_power, combiners, uplink, used, math.nan, tuple(trace))
     return refine_dl(problem, design, solver, refine_backoff_db)
 
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Complex
+from campaign.isac.algebra.arrays import Complex, unit_columns
 from campaign.isac.data.problem import Problem
-from campaign.isac.data.receivers import Start, best_combiner, least_ul_power
+from campaign.isac.data.receivers import Start, best_combiners, least_ul_power
 from campaign.isac.data.result import Design
 
 
-def sensing_direction(problem: Problem, start: Start) -> Complex:
-    """a_s ∝ H_tᴴu, the dominant eigenvector of the paper's A."""
-    return start.combiner @ problem.h_target.conj()
+def sensing_directions(problem: Problem, start: Start) -> Complex:
+    """a_t ∝ H_tᴴu_t, the dominant eigenvector of the paper's A, as unit columns (N_tx, T)."""
+    pairs = zip(start.combiners.T.conj(), problem.targets, strict=True)
+    return unit_columns(np.array([u @ target.channel for u, target in pairs]).T.conj())
 
 
 def fill_budget(problem: Problem, beams: Complex, share: float) -> Complex:
@@ -20,8 +21,8 @@ def fill_budget(problem: Problem, beams: Complex, share: float) -> Complex:
 
 
 def tune(problem: Problem, design: Design) -> Design:
-    """Take the least UL powers that meet the UL targets, then the best sensing combiner."""
+    """Take the least UL powers that meet the UL targets, then the best sensing combiners."""
     uplink, least = least_ul_power(problem, design.uplink, design.beams, design.ul_power)
     ul_power = design.ul_power if least is None else np.minimum(least, problem.ue_power_w)
-    combiner = best_combiner(problem, design.beams, ul_power, design.combiner)
-    return design._replace(ul_power=ul_power, combiner=combiner, uplink=uplink)
+    combiners = best_combiners(problem, design.beams, ul_power, design.combiners)
+    return design._replace(ul_power=ul_power, combiners=combiners, uplink=uplink)

@@ -1,7 +1,5 @@
 """What every scheme does when no target is declared."""
 
-import numpy as np
-
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start
 from campaign.isac.data.result import Design
@@ -14,14 +12,13 @@ def comm_only(problem: Problem, start: Start, *, solver: str) -> Design | None:
     """No sensing beam; the max–min DL SINR over beams and UL powers, under the UL targets."""
     if not start.ul_feasible:
         return None
-    n_tx, n_dl = problem.h_dl.shape
-    beams = np.zeros((n_tx, n_dl + 1), dtype=complex)
-    design = Design(beams, start.ul_power, start.combiner, start.uplink, comm_only=True)
+    n_dl, beams = len(problem.dl_target), problem.silence()
+    design = Design(beams, start.ul_power, start.combiners, start.uplink, comm_only=True)
     if n_dl:
         solution = solve(build_program(problem, start.uplink, None), solver)
         if solution is None:
             return None
-        beams[:, :-1] = solution.beams
+        beams[:, :n_dl] = solution.beams
         design = design._replace(
             ul_power=solution.ul_power, solver=solution.solver, gap_db=solution.gap_db
         )

@@ -1,5 +1,7 @@
 """Writes a `Problem` with fixed combiners as the solvers' `Program`."""
 
+from typing import Any
+
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex
@@ -9,39 +11,45 @@ from campaign.isac.data.sinr import Uplink, ul_residue
 from campaign.isac.solvers.program import Program
 
 
-def build_program(problem: Problem, uplink: Uplink, combiner: Complex | None) -> Program:
-    """The paper's P_V, or without a sensing combiner the max–min DL SINR with no sensing beam."""
-    (n_tx, n_dl), n_ul = problem.h_dl.shape, len(problem.ue_power_w)
-    n_beams = n_dl + (combiner is not None)
-    rows = n_beams + n_ul
-    receivers = uplink.combiners
-    signals = np.empty((n_beams, n_tx), dtype=complex)
+def build_program(problem: Problem, uplink: Uplink, combiners: Complex | None) -> Program:
+    """The paper's P_V, for sensing combiners (N_rx, T) or one of them.
+
+    With a sensing floor, it maximises the least DL SINR over its target instead. Without
+    combiners there is no sensing beam, and it maximises the least DL SINR.
+    """
+    (n_tx, n_dl), (n_rx, n_ul) = problem.h_dl.shape, problem.h_ul.shape
+    targets = () if combiners is None else problem.targets
+    n_beams = n_dl + len(targets)
+    rows, families = n_beams + n_ul, 1 + max(len(targets), 1)
+    signals, goals = np.empty((n_beams, n_tx), dtype=complex), np.empty(n_beams)
     signals[:n_dl] = problem.h_dl.T
     coupling = np.empty((rows, n_ul))
     coupling[:n_dl] = problem.cross_gain.T
     coupling[n_beams:] = uplink.shortfall(problem.ul_target)
-    if combiner is not None:
-        receivers = np.concatenate([combiner[:, None], receivers], axis=1)
-        signals[n_dl] = combiner @ problem.h_target.conj()
-        coupling[n_dl] = ul_residue(problem, combiner)
 
-    vectors = np.empty((2, rows, n_tx), dtype=complex)
-    vectors[:, :n_dl] = signals[:n_dl]
-    vectors[:, n_dl:], blocks = problem.residual.seen_by(receivers)
-    own_vector, own_blocks = 0.0, None
-    if combiner is not None and problem.direct is not None:
-        own_vector, own_blocks = problem.direct.seen_by(combiner[:, None])  # type: ignore[assignment]
+    # Where in `vectors` and `errors`, and what the receivers there hear.
+    heard: list[tuple[Any, ...]] = []
+    if combiners is None:
+        goals[:] = problem.dl_outage_margin
+    else:
+        combiners = combiners.reshape(n_rx, len(targets))
+        goals[:n_dl], goals[n_dl:] = problem.dl_target, problem.sensing_target or 1.0
+        coupling[n_dl:n_beams] = ul_residue(problem, combiners)
+        heard.append((np.s_[:, n_dl:n_beams], *problem.sensing_leak.seen_by(combiners)))
+        for t, (channel, direct, _) in enumerate(targets):
+            signals[n_dl + t] = (combiners[:, t].conj() @ channel).conj()
+            # A sensing receiver hears its own beam through the direct path, not through H̃.
+            own = (0.0, None) if direct is None else direct.seen_by(combiners[:, t : t + 1])
+            heard.append((np.s_[1 + t, n_dl + t : n_dl + t + 1], *own))
+    heard.append((np.s_[:, n_beams:], *problem.residual.seen_by(uplink.combiners)))
 
     dl_error = problem.dl_error
-    if blocks is not None or own_blocks is not None:
+    if any(blocks is not None for _, _, blocks in heard):
         dl_error = as_matrices(dl_error, problem.antennas_per_ap)
-    errors = np.zeros((2, rows, *dl_error.shape[1:]), dtype=dl_error.dtype)
-    errors[:, :n_dl] = dl_error
-    if blocks is not None:
-        errors[:, n_dl:] = blocks
-    # The sensing receiver hears its own beam through the direct path, not through H̃.
-    vectors[1, n_dl:n_beams] = own_vector
-    errors[1, n_dl:n_beams] = 0.0 if own_blocks is None else own_blocks
+    vectors = np.empty((families, rows, n_tx), dtype=complex)
+    errors = np.empty((families, rows, *dl_error.shape[1:]), dtype=dl_error.dtype)
+    for place, paths, blocks in [(np.s_[:, :n_dl], signals[:n_dl], dl_error), *heard]:
+        vectors[place], errors[place] = paths, 0.0 if blocks is None else blocks
 
     return Program(
         signals=signals,
@@ -49,11 +57,9 @@ def build_program(problem: Problem, uplink: Uplink, combiner: Complex | None) ->
         errors=errors,
         coupling=coupling,
         noise=np.ones(rows),
-        targets=np.ones(n_beams)
-        if combiner is None
-        else np.concatenate([problem.dl_target, [1.0]]),
+        targets=goals,
         ap_power=problem.ap_power_w.copy(),
         ue_power=problem.ue_power_w.copy(),
         n_dl=n_dl,
-        maximise_dl=combiner is None,
+        maximise_dl=combiners is None or problem.sensing_target is not None,
     )

@@ -13,9 +13,9 @@ def refine_dl(problem: Problem, design: Design, solver: str, backoff_db: float) 
     """Raise all DL targets by the largest common factor that costs `backoff_db` of sensing."""
     if not backoff_db or not len(problem.dl_target):
         return design
-    program = build_program(problem, design.uplink, design.combiner)
+    program = build_program(problem, design.uplink, design.combiners)
     floor = program.assess(design.beams, design.ul_power)[0] / from_db(backoff_db)
-    targets = np.append(problem.dl_target, floor)
+    targets = np.append(problem.dl_target, np.full(len(problem.targets), floor))
     solution = solve(program._replace(targets=targets, maximise_dl=True), solver)
     if solution is None or solution.level <= 1:  # a back-off below the solver's accuracy
         return design

@@ -9,7 +9,7 @@ from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start, starting_point
 from campaign.isac.data.result import Design
 from campaign.isac.design.comm_only import comm_only
-from campaign.isac.design.cps import cps, match_cps
+from campaign.isac.design.cps import attempt_cps, match_cps
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.stages import Stages
 from campaign.isac.training.knowledge import Training
@@ -27,17 +27,11 @@ def design(
     """One scheme's design with a target declared, and the problem that it answers."""
     start: Start = run(starting_point, problem)
     if dl_qos == "cps":
-        reference = run(cps, problem, start, streams)
+        reference = run(attempt_cps, problem, start)
         problem = run(match_cps, problem, reference)
-        if scheme.function is cps:
-            return problem, reference
         if scheme.alternates:  # from CPS's combiners, CPS itself is a feasible point
-            start = run(_start_from, start, reference)
+            start = run(Start.resumed, start, reference)
     return problem, run(scheme.function, problem, start, streams)
-
-
-def _start_from(start: Start, reference: Design) -> Start:
-    return start._replace(uplink=reference.uplink, combiner=reference.combiner)
 
 
 def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> Outcome:
@@ -48,5 +42,5 @@ def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> 
     else:
         result = run(comm_only, problem, run(starting_point, problem))
     record = run(scoring.score, problem, result, run(reveal, training))
-    efficiency = run(scoring.spectral_efficiency, run(scoring.shannon_rates, record))
+    efficiency = run(scoring.spectral_efficiency, problem, run(scoring.shannon_rates, record))
     return Outcome(problem, result, (record, efficiency))

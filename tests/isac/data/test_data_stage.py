@@ -82,7 +82,7 @@ def designs(run, scene, rng):
     """
     problem, truth = realization.train(run, scene, True)
     start = run(starting_point, problem)
-    u = ref.gaussian(rng, 6)
+    u = ref.gaussian(rng, 6, 1)
     found = {
         name: Design(
             ref.gaussian(rng, 6, 3) * [dl, dl, sensing],

@@ -17,6 +17,8 @@ SCENARIOS = [
     BUILT,
     BUILT | {"csi": "estimated"},
     {"angular_spread_deg": 15},
+    {"sensing_leakage": "echo"},
+    BUILT | {"csi": "estimated", "sensing_leakage": "echo"},
     BUILT | {"csi": "estimated", "angular_spread_deg": 15, "hotspot_radius_m": 9},
 ]
 
@@ -59,7 +61,7 @@ def ul_disturbance(problem, beams, powers, j):
 
 
 def sensing_disturbance(problem, beams, powers):
-    total = np.eye(9) + sum(leaked(problem.residual, w) for w in beams.T[:-1])
+    total = np.eye(9) + sum(leaked(problem.sensing_leak, w) for w in beams.T[:-1])
     for j, p in enumerate(powers):
         total += p * (outer(problem.h_ul[:, j]) / (1 + 10**0.3) + dense(problem.ul_error[j]))
     return total if problem.direct is None else total + leaked(problem.direct, beams[:, -1])
@@ -106,17 +108,17 @@ def test_sensing_sinr_centrally_and_at_each_ap(case):
     aps = [slice(3 * m, 3 * m + 3) for m in range(3)]
     assert per_ap == pytest.approx([form(echo[m], np.linalg.inv(q[m, m])) for m in aps], rel=1e-9)
     per_watt = [form(u, sensing_disturbance(problem, 0 * beams, p)) - 1 for p in np.eye(3)]
-    assert sinr.ul_residue(problem, u) == pytest.approx(per_watt, rel=1e-9)
+    assert sinr.ul_residue(problem, u[:, None])[0] == pytest.approx(per_watt, rel=1e-9)
 
 
 def test_the_best_combiner_reaches_the_rayleigh_quotients_maximum(case):
     problem, beams, powers = case
-    current = receivers.starting_point(problem).combiner
-    u = receivers.best_combiner(problem, beams, powers, current)
+    current = receivers.starting_point(problem).combiners
+    u = receivers.best_combiners(problem, beams, powers, current)[:, 0]
     echo, q = problem.h_target @ beams[:, -1], sensing_disturbance(problem, beams, powers)
     assert np.linalg.norm(u) == pytest.approx(1)
     assert form(u, outer(echo)) / form(u, q) == pytest.approx(linalg.eigvalsh(outer(echo), q)[-1])
-    assert receivers.best_combiner(problem, beams * [1, 1, 0], powers, current) is current
+    assert (receivers.best_combiners(problem, beams * [1, 1, 0], powers, current) == current).all()
 
 
 @pytest.mark.parametrize("combining", ["mrc", "mmse"])

@@ -38,8 +38,33 @@ def test_with_estimated_csi_cps_nulls_the_dl_ues_alone():
     assert cosines(projected, beam) == pytest.approx(1)
 
 
-def test_cps_sends_no_sensing_beam_when_no_null_space_is_left():
-    assert not design(pose(1, **SMALL | {"antennas_per_ap": 2}), "cps").beams[:, -1].any()
+@pytest.mark.parametrize("dl_qos", ["fixed", "cps"])
+def test_cps_is_infeasible_when_no_null_space_is_left(dl_qos):
+    problem = pose(1, n_dl_aps=2, n_ul_aps=8)
+    assert scored(problem, "cps", dl_qos=dl_qos)["design_status"] == Status.INFEASIBLE
+
+
+def test_matched_qos_without_a_null_space_is_that_of_the_rzf_beams():
+    problem = pose(1, n_dl_aps=2, n_ul_aps=8, ap_power_w=1)
+    rzf_alone = scored(pose(1, n_dl_aps=2, n_ul_aps=8, ap_power_w=1, rho=1), "cps", rho=1)
+    joint = scored(problem, "sdr_ao", dl_qos="cps", rho=1)
+    assert joint["sinr_dl_db"] == pytest.approx(rzf_alone["sinr_dl_db"], abs=1e-3)
+    assert np.isfinite(scored(problem, "sdr_ao", dl_qos="cps", rho=0.5)["sinr_sensing_db"])
+
+
+@pytest.mark.parametrize("scheme", ["cps", "spc"])
+def test_a_design_that_leaves_its_target_unlit_is_not_ok(scheme):
+    record = scored(pose(1), scheme, rho=1)
+    assert record["sinr_dl_db"].min() > 0
+    assert (record["design_status"], record["sinr_sensing_db"]) == (Status.QOS_MISSED, -np.inf)
+
+
+def test_the_regulariser_leads_from_zero_forcing_to_the_matched_filter():
+    problem = pose(0)
+    h = problem.h_dl
+    for value, expected in ((0, np.linalg.pinv(h).conj().T), (1e30, h)):
+        beams = design(problem, "cps", rzf_regularisation=value).beams[:, :-1]
+        np.testing.assert_allclose(unit_columns(beams), unit_columns(expected), atol=1e-9)
 
 
 def test_cps_dl_beams_are_the_papers_rzf_at_equal_powers():

@@ -13,6 +13,7 @@ from campaign.isac.data.receivers import starting_point
 from campaign.isac.data.result import Status
 from campaign.isac.data.scoring import score
 from campaign.isac.design.own import OwnScheme, as_scheme
+from campaign.parts.contract import PartError
 from tests.isac.design.support import design
 from tests.isac.support import SMALL, pose, stages
 
@@ -64,15 +65,15 @@ def test_answers_are_judged_like_any_other(answer, status):
 @pytest.mark.parametrize(
     ("answer", "error", "message"),
     [
-        (CPS.beams, TypeError, "got ndarray"),
-        ({"w_dl": BEAMS["w_dl"]}, TypeError, r"got \['w_dl'\]"),
-        (BEAMS | {"ul_power": [0, 0]}, TypeError, "'ul_power'"),
-        (BEAMS | {"w_dl": BEAMS["w_dl"].T}, ValueError, r"w_dl has shape \(2, 6\), not \(6, 2\)"),
-        (BEAMS | {"w_dl": "zero"}, ValueError, "w_dl is not an array of numbers"),
-        (BEAMS | {"w_sensing": np.full(6, np.nan)}, ValueError, "w_sensing holds NaN"),
-        (BEAMS | {"ul_power_w": [-1, 0]}, ValueError, "real and not negative"),
-        (BEAMS | {"ul_power_w": [1j, 0]}, ValueError, "real and not negative"),
-        (BEAMS | {"combiner": np.zeros(6)}, ValueError, "combiner is zero"),
+        (CPS.beams, PartError, "got ndarray"),
+        ({"w_dl": BEAMS["w_dl"]}, PartError, r"got \['w_dl'\]"),
+        (BEAMS | {"ul_power": [0, 0]}, PartError, "'ul_power'"),
+        (BEAMS | {"w_dl": BEAMS["w_dl"].T}, PartError, r"w_dl of shape \(2, 6\), not \(6, 2\)"),
+        (BEAMS | {"w_dl": "zero"}, PartError, "w_dl that is not an array of numbers"),
+        (BEAMS | {"w_sensing": np.full(6, np.nan)}, PartError, "w_sensing that holds NaN"),
+        (BEAMS | {"ul_power_w": [-1, 0]}, PartError, "negative or complex"),
+        (BEAMS | {"ul_power_w": [1j, 0]}, PartError, "negative or complex"),
+        (BEAMS | {"combiner": np.zeros(6)}, PartError, "combiner that is zero"),
     ],
 )
 def test_a_malformed_answer_says_what_is_wrong(answer, error, message):

@@ -9,7 +9,7 @@ from scipy import stats
 import campaign
 from campaign.analysis import samples
 from campaign.engine.store import writer
-from tests.analysis.synthetic import assert_covers, synthetic
+from tests.analysis.synthetic import assert_covers, linked, located, synthetic, with_own_numbers
 from tests.support import run
 
 BASIC = ["pd", "pd_exact", "sinr_sensing_db"]
@@ -162,3 +162,74 @@ def test_pooling_gives_no_extra_weight_to_a_point_that_took_more_seeds():
     data["detected"][0], data["detected"][1, :20], data["detected"][1, 20:] = 0, 1, np.nan
     summary = campaign.summarize(data, metrics="pd", over="x")
     assert (summary["pd"], summary["pd_n"]) == (0.5, 20)
+
+
+def test_the_interval_of_an_rmse_covers_the_truth():
+    names = ["position_rmse_m", "position_rms_bound_m"]
+    summary = campaign.summarize(located(0, 1000, 200), metrics=names)
+    for name in names:
+        assert_covers(summary, name, np.sqrt(13 / 3), least=0.94)
+
+
+def test_the_rmse_and_its_bound_share_their_seeds_and_the_rest_are_not_located():
+    data = located(1, 1, 20).isel(x=0)
+    error, bound = (data[f"position_{name}_m"].to_numpy().copy() for name in ("error", "bound"))
+    data["design_status"][:2], data["position_bound_m"][:2] = 2, np.nan
+    data["position_bound_m"][2:5, 0] = np.inf
+    data["position_error_m"] = data["position_error_m"].where(np.isfinite(data["position_bound_m"]))
+    summary = campaign.summarize(data)
+    assert summary["not_located_share"].to_numpy().tolist() == [0.25, 0.1]
+    assert summary["position_rmse_m"][0] == pytest.approx(np.sqrt(np.mean(error[5:, 0] ** 2)))
+    assert summary["position_rms_bound_m"][0] == pytest.approx(np.sqrt(np.mean(bound[5:, 0] ** 2)))
+    assert summary["position_bound_m_median"][1] == pytest.approx(np.median(bound[2:, 1]))
+    same = campaign.summarize(data, metrics="position_rmse_m", same_seeds=True)
+    assert same["position_rmse_m"][1] == pytest.approx(np.sqrt(np.mean(error[5:, 1] ** 2)))
+
+
+def test_tracks_count_whatever_the_first_design_was_unless_they_are_lost():
+    data = synthetic(0, 1, 4).isel(x=0).sel(scheme="a")
+    data["design_status"][:] = [2, 1, 0, 0]
+    data["track_lost"] = ("seed", [0, 0, 0, 1])
+    data["track_position_error_m"] = data["track_velocity_error_mps"] = ("seed", [1, 1, 5, 90.0])
+    summary = campaign.summarize(data)
+    assert (summary["track_position_rmse_m"], summary["track_lost_share"]) == (3, 0.25)
+    every = campaign.summarize(data, metrics="track_position_error_m")
+    assert every["track_position_error_m_mean"] == 97 / 4
+
+
+def test_targets_are_summarised_one_by_one():
+    data = synthetic(0, 1, 4).isel(x=0)
+    data["target_detected"] = (("seed", "target"), [[1, 0], [1, 1], [1, 0], [1, 0]])
+    data["target_sinr_db"] = data["sinr_sensing_db"].where(data["target_detected"])
+    summary = campaign.summarize(data).sel(scheme="a")
+    assert summary["target_pd"].to_numpy().tolist() == [1, 0.25]
+    assert summary["target_sinr_db_mean"][1] == data["sinr_sensing_db"][1, 0]
+
+
+def test_extras_and_metrics_are_summarised_by_default_as_a_design_is():
+    data = with_own_numbers(0, 2, 20).rename(rate="se_dl_sum")  # the user's name wins
+    data["design_status"][:, :5] = 2
+    data["notes"] = ("seed", ["text"] * 20)
+    expected = data[["steps", "se_dl_sum"]].isel(seed=slice(5, None)).mean("seed")
+    for where in ({}, {"scheme": "a"}):
+        summary = campaign.summarize(data.sel(where, drop=True))
+        for name, means in expected.sel(where).items():
+            np.testing.assert_allclose(summary[f"{name}_mean"].transpose(*means.dims), means)
+    with pytest.raises(campaign.InputError, match="no metric notes"):
+        campaign.summarize(data, metrics="notes")
+
+
+def test_a_linked_parameter_stays_in_the_summary_and_can_name_what_to_pool():
+    data = linked(synthetic(0, 3, 10))
+    assert campaign.summarize(data)["y"].equals(data["y"])
+    assert campaign.summarize(data, over="y").equals(campaign.summarize(data, over="x"))
+
+
+def test_a_subset_gives_the_metrics_that_it_can(data):
+    whole = campaign.summarize(data, metrics=["sinr_dl_min_db"])
+    designs = data[["design_status", "sinr_dl_db"]]
+    xr.testing.assert_equal(campaign.summarize(designs)[list(whole)], whole)
+    with pytest.raises(campaign.InputError, match="pd needs the variable detected"):
+        campaign.summarize(designs, metrics="pd")
+    with pytest.warns(UserWarning, match="no target declared are included"):
+        campaign.summarize(data[["sinr_dl_db"]], metrics="sinr_dl_min_db")

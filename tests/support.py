@@ -16,11 +16,13 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
 import campaign
 from campaign.cli import main
+from campaign.engine.clusters.supervisor import kill_family
 from tests.isac.support import SMALL
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +30,7 @@ COMMAND = [sys.executable, "-m", "campaign"]
 SMALL_NETWORK = ["experiment=single_point", *(f"scenario.{k}={v}" for k, v in SMALL.items())]
 SMALL_NETWORK.append("scenario.rcs_dbsm=46")  # faint enough to be missed now and then
 ALWAYS_DETECTED = "scenario.rcs_dbsm=80"
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or modes")
 
 
 def small(out, *overrides):
@@ -61,7 +64,7 @@ def cli(*arguments):
 
 def _unless_interrupts(install):
     return lambda number, handler: (
-        None if number in (signal.SIGINT, signal.SIGTERM) else install(number, handler)
+        None if number in main._STOP_SIGNALS else install(number, handler)
     )
 
 
@@ -75,9 +78,23 @@ def started(*command, log=None, **options):
     try:
         yield process
     finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        kill_family(process.pid)
         process.wait()
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def stand_in(file, body):
+    """A shell script in the place of a program."""
+    file.parent.mkdir(exist_ok=True)
+    file.write_text(f"#!/usr/bin/env bash\n{body}\n")
+    file.chmod(0o755)
+    return file
 
 
 def free_port():

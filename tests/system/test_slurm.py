@@ -3,12 +3,14 @@
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.support import (
@@ -19,9 +21,11 @@ from tests.support import (
     cli,
     done_count,
     free_port,
+    is_alive,
     own_scheme,
     run,
     small,
+    stand_in,
     started,
     tool,
     wait_for,
@@ -32,6 +36,8 @@ pytestmark = pytest.mark.system
 HOLDS_SEED_20 = """
 while seed == 20 and (HERE / "hold").exists():
     (HERE / "holder").write_text(os.environ["SLURM_JOB_ID"])
+    time.sleep(0.05)
+while seed in (22, 24) and (HERE / "crowd").exists():
     time.sleep(0.05)
 if seed == 30 and (HERE / "broken").exists():
     raise ValueError
@@ -88,7 +94,28 @@ def slurm():
         stack.enter_context(started(node, "-D"))
         wait_for(lambda: output("sinfo", "-h", "-o", "%t") == "idle", "the node")
         yield
+
+
+def processes_of_jobs():
+    """They inherit this SLURM's file, and keep it as orphans."""
+    for process in psutil.process_iter(["environ"]):
+        environment = process.info["environ"] or {}
+        ours = environment.get("SLURM_CONF") == os.environ["SLURM_CONF"]
+        if ours and "SLURM_JOB_ID" in environment and is_alive(process):
+            yield process
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_left(slurm):
+    yield
+    try:
+        wait_for(lambda: not output("squeue", "-h"), "the driver to release its jobs", 30)
+        wait_for(lambda: not list(processes_of_jobs()), "the jobs' processes to end", 10)
+    finally:
         output("scancel", "--partition=main")
+        for process in processes_of_jobs():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
         wait_for(lambda: not output("squeue", "-h"), "the queue to empty")
 
 
@@ -116,17 +143,36 @@ def holder(folder):
 )
 def test_a_cancelled_job_is_replaced(tmp_path, out, campaign_with_serial_twin, options):
     asked = small(out, *campaign_with_serial_twin, *WORKERS, *options)
+    if several := "workers=4" in options:
+        (tmp_path / "crowd").touch()  # three shards then wait, which is more than one job holds
     with started(*COMMAND, "run", *asked, log=tmp_path / "log") as driver:
-        job = holder(tmp_path)
-        if "workers=4" in options:
+        if several:
             wait_for(lambda: len(output("squeue", "-h").splitlines()) == 2, "scaling up")
+            (tmp_path / "crowd").unlink()
+        job = holder(tmp_path)
         output("scancel", job)
         wait_for(lambda: holder(tmp_path) != job, "another job to take the shard")
         (tmp_path / "hold").unlink()
         assert driver.wait(120) == 0, (tmp_path / "log").read_text()
     assert_same_bits(out, tmp_path / "serial")
     assert list(tmp_path.glob(f"*logs/worker-{job}.log"))
-    wait_for(lambda: not output("squeue", "-h"), "the driver to release its jobs", 30)
+
+
+def test_a_sites_own_rules_a_flaky_sbatch_and_ctrl_c(
+    tmp_path, out, campaign_with_serial_twin, monkeypatch
+):
+    flaky = f'mkdir "$0.failed" && echo "Socket timed out" >&2 && exit 1; {tool("sbatch")} "$@"'
+    stand_in(tmp_path / "bin/sbatch", flaky)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=os.pathsep)
+    site = ["workers=1", "cluster.walltime=1-02:00:00", "cluster.directives=--mem-per-cpu=1500M"]
+    asked = small(out, *campaign_with_serial_twin, *WORKERS, *site)
+    with started(*COMMAND, "run", *asked, log=tmp_path / "log") as driver:
+        granted = output("scontrol", "show", "job", holder(tmp_path)).split()
+        driver.send_signal(signal.SIGINT)
+        assert driver.wait(60) == 130
+    assert {"MinMemoryCPU=1500M", "TimeLimit=1-02:00:00"} <= set(granted)
+    assert (tmp_path / "bin/sbatch.failed").exists()
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_a_worker_retires_before_its_walltime(tmp_path, out, campaign_with_serial_twin):

@@ -10,6 +10,8 @@ from dask.utils import parse_bytes
 from campaign.engine.clusters.jobqueue import CLUSTERS
 from campaign.engine.clusters.settings import Batch
 
+# A Dask worker that is sent SIGTERM while it closes never ends. This has no time limit of its own.
+_KILLED_IF_STUCK = "timeout --foreground --kill-after=2 0"
 # A directive of the user's that matches takes the place of our header lines that start like this.
 _GIVING_WAY = {
     "slurm": {
@@ -37,7 +39,7 @@ def job_options(settings: Batch) -> dict[str, Any]:
         "interface": settings.interface,
         "nanny": False,
         "job_name": "campaign-worker",
-        "python": shlex.quote(settings.python or sys.executable),
+        "python": f"{_KILLED_IF_STUCK} {shlex.quote(settings.python or sys.executable)}",
         "job_script_prologue": list(settings.setup),
         # Of two directives for one option, the later counts.
         "job_extra_directives": [*output, *settings.directives],

@@ -24,6 +24,7 @@ from tests.support import (
     assert_same_bits,
     cli,
     done_count,
+    is_alive,
     raw,
     run,
     small,
@@ -96,13 +97,6 @@ def test_a_killed_run_resumes_to_the_same_bits(tmp_path, out, undisturbed, numbe
     run(out, *EXTENDED)
     assert_same_bits(raw(out), undisturbed)
     assert not list(out.rglob("*.partial"))
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch):

@@ -1,20 +1,22 @@
 """The scripts that SLURM and PBS are given, run against stand-ins for the commands they call."""
 
 import os
+import signal
 import subprocess
+import sys
 
 import pytest
 
 from campaign.config.loading import load, settings_from
-from campaign.engine.clusters.batch import job_script
-from tests.support import ROOT, cli, small
+from campaign.engine.clusters.job_scripts import job_script
+from campaign.errors import InputError
+from tests.support import ROOT, stand_in, started, wait_for
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="batch systems run on Linux")
 
 
-def stand_in(file, body):
-    file.parent.mkdir(exist_ok=True)
-    file.write_text(f"#!/usr/bin/env bash\n{body}\n")
-    file.chmod(0o755)
-    return file
+def script_for(*overrides):
+    return job_script(load(settings_from(overrides)).execution.cluster)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +40,7 @@ def test_a_workers_script_asks_for_its_resources_and_retires_in_time(tmp_path, k
         "cluster.setup=export GREETING=${WORD},_world",
         f"cluster.log_folder={tmp_path}/my logs",
     ]
-    script = job_script(load(settings_from(overrides)).execution.cluster)
+    script = script_for(*overrides)
     for directive in directives:
         assert f"#{'PBS' if kind == 'pbs' else 'SBATCH'} {directive}\n" in script
     assert f'"{tmp_path}/my logs/' in script
@@ -57,15 +59,50 @@ def test_a_workers_script_asks_for_its_resources_and_retires_in_time(tmp_path, k
     assert 6000 < int(after["--lifetime"][:-1]) + int(after["--lifetime-stagger"][:-1]) < 7100
 
 
-def test_a_refused_or_impossible_submission_is_bad_input(tmp_path, out, monkeypatch):
-    asked = small(out, "cluster=pbs", "cluster.interface=lo", f"cluster.log_folder={tmp_path}/logs")
-    usual = os.environ["PATH"]
-    monkeypatch.setenv("PATH", str(tmp_path))
-    assert "needs qsub" in cli("run", *asked).err
-    stand_in(tmp_path / "qsub", "echo 'qsub: Unknown queue' >&2; exit 1")
-    monkeypatch.setenv("PATH", f"{tmp_path}:{usual}")
-    finished = cli("run", *asked)
-    assert (finished.status, "Unknown queue" in finished.err, out.exists()) == (2, True, False)
+def test_a_worker_that_ignores_its_jobs_end_is_killed(tmp_path):
+    python = stand_in(tmp_path / "python", 'trap "" TERM; touch "$0.runs"; exec sleep 100')
+    command = script_for("cluster=slurm", f"cluster.python={python}").splitlines()[-1]
+    with started("bash", "-c", f"exec {command}") as job:
+        wait_for((tmp_path / "python.runs").exists, "the worker")
+        job.terminate()
+        assert job.wait(30) == 128 + signal.SIGKILL
+
+
+@pytest.mark.parametrize(
+    ("kind", "directive", "ours"),
+    [
+        ("slurm", "--mem-per-cpu=2G", "--mem="),
+        ("slurm", "--qos=short --mem-per-gpu 2G", "--mem="),
+        ("slurm", "--cpus-per-gpu=2", "--cpus-per-task="),
+        ("pbs", "-l select=1:ncpus=2:ngpus=1", "select=1:ncpus=1:"),
+        ("pbs", "-l nodes=1:ppn=2", "select="),
+    ],
+)
+def test_a_users_directive_takes_the_place_of_ours(kind, directive, ours):
+    script = script_for(f"cluster={kind}", f"cluster.directives={directive}")
+    assert (directive in script, ours in script) == (True, False)
+    assert ours in script_for(f"cluster={kind}", "cluster.directives=--mem-bind=local")
+
+
+@pytest.mark.parametrize(
+    ("walltime", "clock"),
+    [
+        ("1-00:00:00", "24:00:00"),
+        ("2-12", "60:00:00"),
+        ("0-1:30", "01:30:00"),
+        ("100:00:05", "100:00:05"),
+        ("90m", "01:30:00"),
+        ("1d2h30m", "26:30:00"),
+    ],
+)
+def test_a_walltime_may_be_written_in_days_or_units(walltime, clock):
+    assert f"walltime={clock}\n" in script_for("cluster=pbs", f"cluster.walltime={walltime}")
+
+
+@pytest.mark.parametrize("walltime", ["90", "10:00", "00:00:59", "1:60:00", "1h; id", "-1h"])
+def test_an_ambiguous_or_tiny_walltime_is_refused(walltime):
+    with pytest.raises(InputError, match="walltime"):
+        script_for("cluster=slurm", f"cluster.walltime={walltime}")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +114,8 @@ def test_the_pbs_driver_submits_itself_again_only_when_time_runs_out(
     stand_in(tmp_path / "qsub", "cat > submitted")
     stand_in(tmp_path / "campaign", f'printf "%s\\n" "$@" > arguments; {driver}')
     environment = {
-        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+        "PATH": "/usr/bin:/bin",  # PBS passes the user's own under another name
+        "PBS_O_PATH": f"{tmp_path}:{os.environ['PATH']}",
         "PBS_O_WORKDIR": str(tmp_path),
         "ARGUMENTS": "run out=* seeds=$(id)",
         "RUN_FOR": "1s",

@@ -55,7 +55,7 @@ class Origin:
         self._roots = by_cell("root_seed") if "root_seed" in dataset.coords else None
         self._points: dict[str, dict[str, Any]] = {}
         self._last: tuple[tuple[int, int], Seed] | None = None
-        self.present = np.all([~np.isnan(values) for values in self._stored.values()], axis=0)
+        self.present = ~np.isnan(by_cell("detected" if "detected" in dataset else evidence[0]))
 
     def root_seed(self, cell: Cell) -> int:
         return self._study.root_seed if self._roots is None else int(self._roots[cell])

@@ -1,44 +1,78 @@
-"""Joins the radio to the engine."""
+"""Joins the radio, and the user's parts, to the engine."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from campaign import details
 from campaign.engine.grid import Grid
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
-from campaign.engine.table import Record
+from campaign.engine.table import Declared, Record
 from campaign.errors import InputError
 from campaign.isac import realization
 from campaign.isac.algebra import compiled
-from campaign.isac.design.own import OwnScheme
+from campaign.isac.design.own import as_scheme
 from campaign.isac.design.schemes import Scheme, built_in
+from campaign.isac.design.transmission import Outcome
+from campaign.isac.scenario import PART_KINDS
 from campaign.isac.sensing import llr_law
 from campaign.isac.solvers import dispatch, native
+from campaign.isac.world.channels import noise_power_w
 from campaign.isac.world.network import LayoutError
+from campaign.own_outputs import Metric, extras_record
+from campaign.parts.contract import PartError
+from campaign.parts.kit import Kit
+
+if TYPE_CHECKING:
+    from campaign.isac.world.site import Site
 
 MODEL_REVISION = 1
 """Raise it with any change that alters a stored number. Stores of two revisions never mix."""
 
-_CACHE_BYTES = 2**29
+CACHE_BYTES = 2**29
 
 
 @dataclass(frozen=True)
 class RadioModel:
     root_seed: int
     solver: str
-    schemes: tuple[str | OwnScheme, ...]
+    schemes: tuple[str, ...]  # built-in names, and labels in `kit`
+    kit: Kit = field(default_factory=Kit)
+    site: "Site | None" = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was loaded stays in this process."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def loaded(self) -> list[Scheme]:
-        return [built_in(s) if isinstance(s, str) else s.load() for s in self.schemes]
+        own = self.kit.labels("scheme")
+        return [
+            as_scheme(self.kit.part("scheme", name)) if name in own else built_in(name)
+            for name in self.schemes
+        ]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "loaded"}
+    @cached_property
+    def metrics(self) -> list[Metric]:
+        return [Metric(self.kit.part("metric", label)) for label in self.kit.labels("metric")]
+
+    @cached_property
+    def _own_kinds(self) -> list[str]:
+        return [kind for kind in PART_KINDS if self.kit.labels(kind)]
+
+    def stage_parameters(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """What stages may read at a grid point. A user's part stands in place of its label."""
+        found = {**parameters, "solver": self.solver, "site": self.site}
+        for kind in self._own_kinds:
+            if found[kind] not in PART_KINDS[kind]:
+                found[kind] = self.kit.part(kind, found[kind])
+        return found
 
     def check(self) -> None:
-        """Raise InputError unless every scheme loads and the solver is usable in this process."""
+        """Raise InputError unless every part loads and the solver is usable in this process."""
+        self.kit.load()
         if self.loaded:
             dispatch.check_usable(self.solver)
 
@@ -53,13 +87,22 @@ class RadioModel:
         return Seed(self, seed)
 
     def check_placement(self, grid: Grid) -> None:
-        """Raise InputError if the first seed's nodes find no room at some grid point."""
-        first = self.for_seed(0)
+        """Raise InputError if the first seed finds no room, or a user's part answers wrongly."""
+        first, tried = self.for_seed(0), set()
         for parameters in grid:
+            own = {
+                (k, parameters[k]) for k in self._own_kinds if parameters[k] not in PART_KINDS[k]
+            }
             try:
-                realization.place(*first.at(parameters))
-            except LayoutError as error:
+                realization.place(*first.at(parameters), first.streams)
+                if own - tried:
+                    tried |= own
+                    first.sense(parameters)
+            except (LayoutError, PartError) as error:
                 raise InputError(str(error)) from None
+            except Exception:
+                if not own:  # a part's own exception fails just the seeds on which it is raised
+                    raise
 
 
 class Seed:
@@ -72,14 +115,15 @@ class Seed:
 
     def at(self, parameters: Mapping[str, Any]) -> tuple[StageCache, Streams]:
         """Move to a grid point. Returns the stages, and the streams of the positions."""
-        self.run.parameters = {**parameters, "solver": self.model.solver}
         network = parameters["network_seed"]
         if network not in self._fixed:
             self._fixed[network] = Streams(self.model.root_seed, network)
+        self.run.parameters = readable = self.model.stage_parameters(parameters)
+        readable["network_streams"] = self._fixed[network]
         antennas = (
             max(parameters["n_dl_aps"], parameters["n_ul_aps"]) * parameters["antennas_per_ap"]
         )
-        if len(self.run) * 32 * antennas**2 > _CACHE_BYTES:  # about two matrices a stage
+        if len(self.run) * 32 * antennas**2 > CACHE_BYTES:  # about two matrices a stage
             self.run.clear()
         return self.run, self._fixed[network]
 
@@ -87,17 +131,53 @@ class Seed:
         run, fixed = self.at(parameters)
         return realization.sense(run, self.streams, fixed)
 
-    def transmit(
-        self, scene: realization.Scene, schemes: Sequence[int]
-    ) -> Iterator[realization.Outcome]:
+    def transmit(self, scene: realization.Scene, schemes: Sequence[int]) -> Iterator[Outcome]:
         """At the grid point of the last `sense`."""
         chosen = [self.model.loaded[index] for index in schemes]
         return realization.transmit(self.run, scene, chosen, self.run.parameters)
+
+    def outcomes(self, scene: realization.Scene, schemes: Sequence[int]) -> Iterator[Outcome]:
+        """As `transmit`, with the records of extras and metrics. An infeasible design has none."""
+        for outcome in self.transmit(scene, schemes):
+            if self.model.kit.sources and outcome.design is not None:
+                if extras := outcome.design.extras:
+                    record = self.run(extras_record, extras)
+                    outcome = outcome._replace(records=(*outcome.records, record))
+                if self.model.metrics:
+                    records = self._measured(scene, outcome)
+                    outcome = outcome._replace(records=(*outcome.records, *records))
+            yield outcome
+
+    def realization(self, scene: realization.Scene, outcome: Outcome) -> details.Realization:
+        noise = noise_power_w(self.run.parameters["noise_dbm"])
+        return details.Realization(outcome, noise, scene)
+
+    def _measured(self, scene: Any, outcome: Outcome) -> list[Declared]:
+        known = self.run(_no_records_yet, scene.detection, *outcome.records)
+        parameters, sizes = self.run.parameters, details.sizes_of(outcome.problem)
+        streams = self.streams, parameters.get("network_streams", self.streams)
+        seen, records = self.realization(scene, outcome), []
+        names = {name.lower() for record in outcome.records for name in record}
+        for metric in self.model.metrics:
+            given = {name: parameters[name] for name in metric.part.parameters}
+            if (key := (metric, *given.values())) not in known:
+                known[key] = metric.record(seen, sizes, streams, given)
+            for name in known[key]:
+                if name.lower() in names:
+                    raise metric.part.error(f"gives {name}, as does an extra or another metric")
+                names.add(name.lower())
+            records.append(known[key])
+        return records
 
     def __call__(
         self, parameters: Mapping[str, Any], schemes: Sequence[int]
     ) -> Iterator[Sequence[Record]]:
         scene = self.sense(parameters)
         yield (scene.detection,)
-        for outcome in self.transmit(scene, schemes) if schemes else ():
+        for outcome in self.outcomes(scene, schemes) if schemes else ():
             yield outcome.records
+
+
+def _no_records_yet(*outcome: Record) -> dict[tuple[Any, ...], Declared]:
+    """As a stage, it gives the grid points that share an outcome one place for its metrics."""
+    return {}

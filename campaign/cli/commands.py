@@ -53,32 +53,39 @@ def run(
     overrides: Overrides = None,
     config: ConfigFile = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the grid, its size and a time estimate.")
+        bool,
+        typer.Option("--dry-run", help="Print the grid, its size, and time and memory needed."),
     ] = False,
     drop_scheme: Annotated[
         list[str] | None, typer.Option(help="Delete this scheme and its results from the store.")
     ] = None,
+    drop_metric: Annotated[
+        list[str] | None, typer.Option(help="Delete this metric and its values from the store.")
+    ] = None,
 ) -> None:
     """Run, resume or extend a campaign.
 
-    Keys: experiment, scenario, scenario.NAME, grid.NAME, schemes, solver, seeds, root_seed,
-    precision.pd, precision.sinr_db, cluster, cluster.NAME, workers, shard_size, time_limit_s, out.
+    Keys: experiment, scenario, scenario.NAME, grid.NAME, link, schemes, metrics, site, channels,
+    pages, solver, seeds, root_seed, precision.pd, precision.sinr_db, cluster, cluster.NAME,
+    workers, shard_size, time_limit_s, out.
     """
     from campaign.cli import output
     from campaign.config.loading import load, settings_from
 
     loaded = load(settings_from(overrides or (), config))
+    drop = [("scheme", name) for name in drop_scheme or ()]
+    drop += [("metric", name) for name in drop_metric or ()]
     if dry_run:
         from campaign.commands.dry_run import estimate
 
-        output.show_estimate(estimate(loaded), loaded)
+        output.show_estimate(estimate(loaded, drop), loaded)
         return
     from campaign.commands import status as state
     from campaign.commands.run import execute
     from campaign.commands.steps.progress import Reporter
 
     with Reporter() as reporter:
-        failed = execute(loaded, reporter, drop=drop_scheme or ())
+        failed = execute(loaded, reporter, drop=drop)
     output.show_summary(loaded.out)
     if failed:
         output.show_status(state.status(loaded.out), as_json=False)
@@ -107,14 +114,14 @@ def rerun(
 ) -> None:
     """Compute failed, damaged or named seeds again."""
     from campaign.cli import output
-    from campaign.commands import run as running
     from campaign.commands import status as state
+    from campaign.commands.rerun import rerun
     from campaign.commands.steps.progress import Reporter
     from campaign.config.loading import load_execution, settings_from
 
     execution = load_execution(settings_from(overrides or ()))
     with Reporter() as reporter:
-        runner = running.rerun(store, seed or (), execution, reporter)
+        runner = rerun(store, seed or (), execution, reporter)
     print(f"Computed {runner.done:,} realizations.")
     if failure := runner.first_failure:
         print(f"{runner.failed:,} failed, the first with {failure.cause}: {failure.message}")
@@ -125,19 +132,23 @@ def rerun(
 @app.command()
 def replay(
     store: Store,
-    seed: Annotated[int, typer.Option(help="The seed to replay.")],
+    seed: Annotated[str, typer.Option(help="The seed to replay, or a range such as 0:2000.")],
     point: Annotated[list[str] | None, _words("AXIS=VALUE", "The grid point.")] = None,
     save_channels: Annotated[
-        Path | None, typer.Option(help="Write a .npz or .mat file for `campaign solve`.")
+        Path | None,
+        typer.Option(help="A .npz or .mat file to write; many seeds make a bank."),
     ] = None,
 ) -> None:
-    """Run one realization here, in full detail."""
+    """Run one seed or many here, in full detail."""
     from campaign.cli import output
 
     values = _keywords(point, ("grid.", "scenario."))
     if taken := values.keys() & {"store", "seed", "save_channels"}:
         raise InputError(f"{taken.pop()} is not an axis; see `campaign replay --help`")
-    output.show_realization(campaign.replay(store, seed, save_channels=save_channels, **values))
+    dataset = campaign.replay(store, seed, save_channels=save_channels, **values)
+    (output.show_shapes if "seed" in dataset.dims else output.show_realization)(dataset)
+    if save_channels:
+        print(f"Wrote {save_channels}")
 
 
 @app.command()
@@ -232,8 +243,14 @@ def _keywords(words: list[str] | None, prefixes: tuple[str, ...]) -> dict[str, A
     from campaign.config.overrides import parse_overrides
 
     return {
-        setting.key.partition(".")[2]
-        if setting.key.startswith(prefixes)
-        else setting.key: setting.value
+        _keyword(setting.written, prefixes): setting.value
         for setting in parse_overrides(words or ())
     }
+
+
+def _keyword(key: str, prefixes: tuple[str, ...]) -> str:
+    """Only a parameter of the user's may have capitals."""
+    from campaign.config.parameters import BUILT_IN_NAMES
+
+    name = key.partition(".")[2] if key.lower().startswith(prefixes) else key
+    return name.lower() if name.lower() in (*BUILT_IN_NAMES, "scheme", "schemes", "out") else name

@@ -21,14 +21,10 @@ _MOST_LISTED = 10
 
 
 def show_summary(store: Path) -> None:
-    from campaign import open, summarize
-    from campaign.analysis.tables import METRICS_SHOWN, tables
+    from campaign import open
+    from campaign.analysis.tables import brief
 
-    dataset = open(store)
-    metrics = (
-        METRICS_SHOWN if dataset.sizes["scheme"] else ["pd", "pd_exact", "pfa", "failed_share"]
-    )
-    for table in tables(summarize(dataset, metrics=metrics), _MOST_ROWS):
+    for table in brief(open(store), _MOST_ROWS):
         print(f"\n{table.title}")
         widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
         for row in (table.header, *table.rows):
@@ -47,7 +43,7 @@ def show_estimate(estimate: "Estimate", config: "Config") -> None:
 
     study, seconds = estimate.study, estimate.core_seconds
     print(f"Grid: {describe(study)}")
-    for name, values in study.grid.items():
+    for name, values in study.points.swept.items():
         print(f"  {name}: {_some([spelled(value) for value in values])}")
     at_most = "at most " * bool(study.precision.pd or study.precision.sinr_db)
     print(
@@ -58,8 +54,10 @@ def show_estimate(estimate: "Estimate", config: "Config") -> None:
         f"Time estimate: {at_most}{timedelta(seconds=round(seconds))} on one core like this one, "
         f"{timedelta(seconds=round(seconds / estimate.workers))} on {estimate.workers}"
     )
+    if estimate.worker_bytes:
+        print(f"Memory: about {decimal(estimate.worker_bytes)} for each worker")
     if isinstance(config.execution.cluster, Batch):
-        from campaign.engine.clusters.batch import job_script
+        from campaign.engine.clusters.job_scripts import job_script
 
         print(f"\nEach worker's job script:\n{job_script(config.execution.cluster)}")
 
@@ -104,6 +102,12 @@ def show_realization(dataset: "xr.Dataset") -> None:
     for scheme in dataset["scheme"].to_numpy() if by_scheme else ():
         print(f"\n{scheme}")
         _show_variables(dataset[by_scheme].sel(scheme=scheme))
+
+
+def show_shapes(dataset: "xr.Dataset") -> None:
+    print(f"Replayed {dataset.sizes['seed']:,} seeds.")
+    for name, array in dataset.items():
+        print(f"  {name!s:22}{' × '.join(f'{size} {dim}' for dim, size in array.sizes.items())}")
 
 
 def _show_variables(dataset: "xr.Dataset") -> None:

@@ -1,37 +1,26 @@
-"""Runs what a store lacks: a first run, a resume, an extension and a rerun."""
+"""Runs what a store lacks: a first run, a resume or an extension."""
 
-import errno
 import warnings
-from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from campaign.commands.steps import provenance
-from campaign.commands.steps.models import model_of, with_present_files
-from campaign.commands.steps.planning import (
-    check_changed_schemes,
-    check_seed,
-    is_complete,
-    is_stored,
-    plan,
-)
+from campaign.commands.steps import interim, provenance
+from campaign.commands.steps.computing import Workers, keeping_what_is_done, precision_rule, repair
+from campaign.commands.steps.edits import check_edits
+from campaign.commands.steps.models import edited_parts
+from campaign.commands.steps.planning import cautions, is_complete, is_stored, plan
 from campaign.commands.steps.progress import Reporter
-from campaign.config.extension import growth
-from campaign.config.loading import Config, Execution, load, settings_from
+from campaign.config.extension import Dropped, growth, restated
+from campaign.config.loading import Config, load, settings_from
 from campaign.config.overrides import Overrides
 from campaign.config.study import Study
-from campaign.engine.clusters.executor import Executor
-from campaign.engine.clusters.starting import executor_for
-from campaign.engine.runner import Runner
-from campaign.engine.shards import Job
 from campaign.engine.store import writer
-from campaign.engine.store.layout import Chunk, Layout, Status
+from campaign.engine.store.layout import Layout, Status
 from campaign.engine.store.reader import Store
-from campaign.errors import CampaignError, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,9 +36,9 @@ def run(
 ) -> "xr.Dataset":
     """Run what the store at `out` still lacks, and open it.
 
-    `overrides` are those of `campaign run`: a list of strings, one string, or a mapping. `config`
-    is a YAML file that they go on top of. A Dask `client` replaces `cluster`, and stays open.
-    Failed realizations give a warning.
+    `overrides` are those of `campaign run`: a list of strings, one string, or a mapping, in which
+    a part may be the function itself. `config` is a YAML file that they go on top of. A Dask
+    `client` replaces `cluster`, and stays open. Failed realizations give a warning.
     """
     from campaign.commands.open import open as open_store
 
@@ -63,133 +52,97 @@ def run(
 
 
 def execute(
-    config: Config, reporter: Reporter, client: "Client | None" = None, drop: Collection[str] = ()
+    config: Config, reporter: Reporter, client: "Client | None" = None, drop: Dropped = ()
 ) -> int:
-    """Returns how many realizations stand as failed. `drop` names schemes to delete."""
-    study, execution, out = config
-    with _keeping_what_is_done(out), ExitStack() as stack:
-        store = None if writer.is_vacant(out) else stack.enter_context(writer.locked(out))
-        study = plan(study, store, out, drop)
+    """Returns how many realizations stand as failed."""
+    asked, execution, out = config
+    with keeping_what_is_done(out), ExitStack() as stack:
+        found = _existing_store(out, stack)
+        study = plan(asked, found, out, drop)
         reporter.say(f"{describe(study)} → {out}")
-        layout = study.layout(execution.shard_size)
-        if store is not None:
-            if is_complete(store, study):
-                return store.counts()[Status.FAILED]
-            stored = Study.stored_in(store.attributes)
-            _repair(store, reporter, thorough=False)
-            check_changed_schemes(store, stored, study)
-            if layout.holds_the_same_cells(store.layout):
-                layout = store.layout.with_seeds(study.seeds)
+        if found and _has_all(found, study):
+            return found.counts()[Status.FAILED]
+        for caution in cautions(study):
+            warnings.warn(caution, stacklevel=3)
 
-        executor = _lazy_executor(stack, study, layout, execution, reporter, client)
-        if store is None:
-            executor()  # unusable workers are bad input, which creates no store
+        layout = study.layout(execution.shard_size)
+        workers_for = partial(
+            Workers, stack, study, execution=execution, reporter=reporter, client=client
+        )
+        if found is None:
+            workers = workers_for(layout)
+            workers.start()  # unusable workers are bad input, which creates no store
             writer.create(out, layout, provenance.store_attributes(study))
             store = stack.enter_context(writer.locked(out))
-        elif not is_stored(store, study):
-            if added := growth(stored, study):
-                executor()
-                reporter.say(f"Extending the store: {'; '.join(added)}")
-            store.extend(layout, store.attributes | {"config": study.model_dump_json()})
-        runner = _runner(store, executor, execution, reporter, client)
-        runner.fill(retry=False, precise=_precision_rule(store, study))
+        else:
+            store = (
+                found
+                if isinstance(found, writer.Writer)
+                else stack.enter_context(writer.locked(out))
+            )
+            workers = _bring_up_to(study, store, layout, workers_for, reporter)
+
+        workers.runner(store).fill(retry=False, precise=precision_rule(store, study))
         return store.counts()[Status.FAILED]
 
 
-def rerun(path: Path, seeds: Collection[int], execution: Execution, reporter: Reporter) -> Runner:
-    """Compute the named seeds or, with none, all that is failed or pending; and any damage."""
-    with _keeping_what_is_done(path), ExitStack() as stack:
-        store = stack.enter_context(writer.locked(path))
-        provenance.check_revision(store)
-        for seed in seeds:
-            check_seed(store, seed)
-        stored = Study.stored_in(store.attributes)
-        study = with_present_files(stored)
-        model_of(study).check()
-        discarded = _repair(store, reporter, thorough=True)
-        if study != stored:
-            check_changed_schemes(store, stored, study)
-            store.commit(store.layout, store.attributes | {"config": study.model_dump_json()})
-        executor = _lazy_executor(stack, study, store.layout, execution, reporter, None)
-        runner = _runner(store, executor, execution, reporter, None)
-
-        def named(chunk: Chunk, status: np.ndarray) -> np.ndarray:
-            wanted = np.isin(store.layout.seeds_of(chunk), list(seeds)) | (chunk in discarded)
-            return wanted & (status != Status.SKIPPED)
-
-        if seeds:
-            runner.compute(named)
-        else:
-            runner.fill(retry=True, precise=_precision_rule(store, study))
-        return runner
-
-
 def describe(study: Study) -> str:
-    axes = " × ".join(f"{len(values)} {name}" for name, values in study.grid.items()) or "1 point"
-    return f"{axes} × {study.seeds:,} seeds, {', '.join(study.schemes) or 'detection alone'}"
+    grid = study.points
+    axes = " × ".join(f"{len(grid.axes[axis])} {'/'.join(grid.along(axis))}" for axis in grid.axes)
+    schemes = ", ".join(study.schemes) or "detection alone"
+    return f"{axes or '1 point'} × {study.seeds:,} seeds, {schemes}"
 
 
-def _lazy_executor(
-    stack: ExitStack,
-    study: Study,
-    layout: Layout,
-    execution: Execution,
-    reporter: Reporter,
-    client: "Client | None",
-) -> Callable[[], Executor]:
-    job = Job(model_of(study), layout, execution.time_limit_s)
-
-    @cache
-    def executor() -> Executor:
-        place = executor_for(job, execution.cluster, execution.workers, reporter.say, client)
-        with reporter.if_slow("Still starting. A machine's first run compiles for up to 30 s."):
-            return stack.enter_context(place)
-
-    return executor
-
-
-def _runner(
-    store: writer.Writer,
-    executor: Callable[[], Executor],
-    execution: Execution,
-    reporter: Reporter,
-    client: "Client | None",
-) -> Runner:
-    @cache
-    def logged_executor() -> Executor:
-        here = client is None and execution.cluster.kind in ("local", "serial")
-        provenance.log_run(store, execution, here=here)
-        return executor()
-
-    return Runner(store, logged_executor, reporter, execution.shard_size)
-
-
-def _precision_rule(store: Store, study: Study) -> Callable[[int], np.ndarray] | None:
-    if not (study.precision.pd or study.precision.sinr_db):
+def _existing_store(out: Path, stack: ExitStack) -> Store | None:
+    """Locked, unless it is read-only: then it may well be complete."""
+    if writer.is_vacant(out):
         return None
-    from campaign.analysis.precision import precise_points  # SciPy's statistics load slowly
-
-    return partial(precise_points, store, study.precision)
+    return stack.enter_context(writer.locked(out)) if interim.is_writable(out) else Store(out)
 
 
-def _repair(store: writer.Writer, reporter: Reporter, *, thorough: bool) -> Collection[Chunk]:
-    store.tidy()
-    if damage := store.damage(thorough=thorough):
-        reporter.say(f"{len(damage):,} damaged chunks are pending again.")
-        store.discard(damage)
-    return damage
+def _has_all(store: Store, study: Study) -> bool:
+    """Whether there is nothing to compute, and no edit or new path for the store to keep."""
+    if not is_complete(store, study):
+        return False
+    stored = Study.stored_in(store.attributes)
+    if not isinstance(store, writer.Writer):
+        return not (edited_parts(stored, study) and check_edits(store, study))
+    return not edited_parts(stored, study) and stored.paths == study.paths
 
 
-@contextmanager
-def _keeping_what_is_done(out: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if error.errno in (errno.EACCES, errno.EROFS, errno.ENAMETOOLONG):
-            raise InputError(f"cannot write {error.filename or out}: {error.strerror}") from None
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
-            raise CampaignError(
-                f"cannot write to {out}: {error.strerror}. What is finished is kept; "
-                "make room, and the same command goes on."
-            ) from None
-        raise
+def _bring_up_to(
+    study: Study,
+    store: writer.Writer,
+    layout: Layout,
+    workers_for: Callable[[Layout], Workers],
+    reporter: Reporter,
+) -> Workers:
+    """Repair a store, vouch for edited parts, and make room for what the study adds."""
+    interim.adopt(store)
+    repair(store, reporter, thorough=False)
+    stored = Study.stored_in(store.attributes)
+    before = restated(stored, study)
+    store.layout = replace(store.layout, grid=before.points)  # with parameters that it never knew
+    refill = check_edits(store, study) or not set(study.metrics) <= set(stored.metrics)
+    if layout.holds_the_same_cells(store.layout):
+        layout = replace(
+            store.layout, grid=layout.grid, seeds=study.seeds, variables=layout.variables
+        )
+    workers = workers_for(layout)
+    if is_stored(store, study) and not refill:
+        if (study.parts, study.paths) != (stored.parts, stored.paths):
+            store.commit(store.layout, interim.stamped(store, study))
+        return workers
+
+    if added := growth(before, study):
+        workers.start()  # unusable workers leave the store as it was
+        reporter.say(f"Extending the store: {'; '.join(added)}")
+    dropped = set(stored.metrics) - set(study.metrics)
+    theirs = [v.name for v in store.layout.variables if v.attributes.get("part") in dropped]
+    store.extend(
+        layout,
+        interim.stamped(store, study),
+        refill=refill,
+        **interim.taken(store.extend, drop=theirs),
+    )
+    return workers

@@ -12,8 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 import campaign
 from campaign import details
 from campaign.commands.steps.datasets import Stack, as_dataset
-from campaign.config.loading import read_schemes
-from campaign.config.overrides import Setting
+from campaign.commands.steps.models import lone_scheme
 from campaign.config.study import Solver, explain
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
@@ -21,8 +20,6 @@ from campaign.errors import CampaignError, InputError, suggestion
 from campaign.files import named_arrays, page_design, paging
 from campaign.files.channel_contents import ANCHOR, KEYS, Contents, design_parameters
 from campaign.files.formats.entry import Entry
-from campaign.isac.design.own import OwnScheme, as_scheme
-from campaign.isac.design.schemes import Scheme, built_in
 from campaign.isac.design.transmission import Outcome
 from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
@@ -48,7 +45,7 @@ def solve(
     with _opened(channels) as entries:
         overrides = {name: parameters[name] for name in KEYS if name in parameters}
         contents = Contents(entries | _as_entries(overrides))
-        designer, own = _scheme(scheme or contents.scheme() or "sdr_ao"), {}
+        designer, own = lone_scheme(scheme or contents.scheme() or "sdr_ao", parameters)
         _check_known(parameters, [*KEYS, *own, "solver"])
         file = channels if isinstance(channels, str | Path) else "FILE"
         read = paging.of_one(contents.shapes, contents.per_ap, str(file))
@@ -82,13 +79,6 @@ def _solver(name: Any) -> str:
         return TypeAdapter(Solver).validate_python(name)
     except ValidationError as error:
         raise InputError(f"solver: {explain(error)[1]}") from None
-
-
-def _scheme(scheme: str | Callable[..., Any]) -> Scheme:
-    if callable(scheme):
-        return as_scheme(scheme)
-    (name,), files = read_schemes(Setting("scheme", [scheme]))
-    return OwnScheme(files[name].path, name, files[name].source).load() if files else built_in(name)
 
 
 def _check_known(parameters: Mapping[str, Any], known: list[str]) -> None:

@@ -1,19 +1,25 @@
 """Settings in, a checked config out. Every error names its key."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from campaign.config.composition import compose_tree
-from campaign.config.overrides import MAX_POINTS, Overrides, Setting, parse_overrides
-from campaign.config.study import SchemeFile, Section, Study, as_axis, checked, explain
+from campaign.config import axes, inputs, own_parts
+from campaign.config.composition import Tree
+from campaign.config.overrides import PART_LISTS, Overrides, parse_overrides
+from campaign.config.parameters import Parts, checked, checked_own, explain, own_defaults
+from campaign.config.settings import MAX_POINTS, Setting
+from campaign.config.shipped import own_hydra
+from campaign.config.study import Section, Study
 from campaign.config.yaml_file import read_settings
 from campaign.engine.clusters.settings import Cluster
-from campaign.errors import InputError, suggestion
-from campaign.isac.design.schemes import BUILT_IN
-from campaign.isac.scenario import Integer, Number
+from campaign.errors import InputError
+from campaign.isac.scenario import PART_KINDS, Integer, Number
+from campaign.own_outputs import is_taken
 from campaign.paths import absolute_path
 
 Checked = TypeVar("Checked")
@@ -35,7 +41,7 @@ class Config(NamedTuple):
 
 
 def settings_from(overrides: Overrides, file: str | Path | None = None) -> list[Setting]:
-    from_file = [] if file is None else read_settings(Path(file).expanduser())
+    from_file = [] if file is None else read_settings(absolute_path(file))
     on_top = list(parse_overrides(overrides))
     before, after = (
         [str(s.value).lower() for s in settings if s.key in ("cluster", "cluster.kind")][-1:]
@@ -47,46 +53,21 @@ def settings_from(overrides: Overrides, file: str | Path | None = None) -> list[
 
 
 def load(settings: Sequence[Setting]) -> Config:
-    tree, given = compose_tree(settings)
-
-    def blame(key: str) -> Setting:
-        return given.get(key, Setting(key, None))
-
-    def validate(check: Callable[[], Checked], key: str = "") -> Checked:
-        try:
-            return check()
-        except ValidationError as error:
-            path, problem = explain(error)
-            if path[:1] == ["cluster"]:
-                del path[1:2]  # pydantic puts the kind of cluster there
-            if not (key := key or ".".join(path[:2])):
-                raise InputError(problem) from None
-            raise blame(key).error(problem) from None
-
-    def parameter(section: str, name: str, value: Any) -> Any:
-        return validate(lambda: checked(name, value), f"{section}.{name}")
-
-    for name, value in tree["scenario"].items():
-        tree["scenario"][name] = parameter("scenario", name, value)
-    for name, value in tree["grid"].items():
-        values = value if isinstance(value, list) else [value]
-        if not 0 < len(values) <= MAX_POINTS:
-            problem = f"passes the limit of {MAX_POINTS:,} points" if values else "is empty"
-            raise blame(f"grid.{name}").error(f"the axis {problem}")
-        tree["grid"][name] = as_axis(parameter("grid", name, value) for value in values)
-    tree["schemes"], tree["scheme_files"] = read_schemes(
-        blame("schemes")._replace(value=tree["schemes"])
-    )
-
-    out = tree.pop("out")
-    if not isinstance(out, str) or not out or "\0" in out or "://" in out:
-        raise blame("out").error("expected a path on this machine")
-    execution = validate(
-        lambda: Execution(**{key: tree.pop(key) for key in Execution.model_fields})
-    )
-    study = validate(lambda: Study(**tree))
+    """Runs the files of the user's parts, since their keywords are keys too."""
+    tree, parts = _composed(settings)
+    values = tree.values
+    _check_parameters(tree, parts)
+    bank, site = inputs.with_bank(tree), inputs.with_site(tree)
+    grid, links = axes.split(axes.linked(values["grid"], tree.resolved("link")))
+    out = tree.path("out") or _default_out(tree)
+    where = {key: values[key] for key in Execution.model_fields}
+    execution = _validated(tree, partial(Execution, **where))
+    what = {key: values[key] for key in Study.model_fields if key in values}
+    what |= {key: tuple(dict.fromkeys(values[key])) for key in PART_LISTS}
+    what |= {"grid": grid, "links": links, "parts": parts, "site": site, "channels": bank}
+    study = _validated(tree, partial(Study, **what))
     study.check_points()
-    return Config(study, execution, absolute_path(out))
+    return Config(study, execution, out)
 
 
 def load_execution(settings: Sequence[Setting]) -> Execution:
@@ -97,25 +78,67 @@ def load_execution(settings: Sequence[Setting]) -> Execution:
     return load(settings).execution
 
 
-def read_schemes(setting: Setting) -> tuple[list[str], Mapping[str, SchemeFile]]:
-    """The schemes' names, and the file of each that is the user's own."""
-    files: dict[str, SchemeFile | None] = {}
-    for entry in map(str, setting.value if isinstance(setting.value, list) else [setting.value]):
-        path, _, name = entry.rpartition(":")
-        if not path and name.lower() not in BUILT_IN:
-            raise setting.error(
-                f"there is no scheme {entry!r}. {suggestion(name, BUILT_IN)} "
-                "Your own is named as file.py:function, and [] is detection alone."
+def _composed(settings: Sequence[Setting]) -> tuple[Tree, Parts]:
+    """Twice: the first time just to learn the parts, and so which other keys exist."""
+    with own_hydra():
+        tree = Tree(settings)
+        draft = tree.draft()
+        parts = own_parts.read_parts(draft)
+        defaults = own_defaults(parts)
+        tree.values["scenario"] |= {name: checked_own(None, defaults[name]) for name in defaults}
+        unsettable = own_parts.unsettable(parts, defaults)
+        for setting in tree.unapplied:
+            tree.apply(setting, unsettable)
+        tree.adopt(draft, [*PART_LISTS, *PART_KINDS])
+        tree.resolve()
+    for name in defaults:
+        if name.lower() in tree.given:
+            warnings.warn(
+                f"{name.lower()} is a key of the config, and does not reach your part's keyword "
+                f"{name}. To set that, write scenario.{name}=…",
+                stacklevel=4,
             )
-        name, file = (name, read_scheme_file(path)) if path else (name.lower(), None)
-        if (path and name in BUILT_IN) or files.setdefault(name, file) != file:
-            raise setting.error(f"two schemes are called {name}; rename your function")
-    return list(files), {name: file for name, file in files.items() if file}
+    return tree, parts
 
 
-def read_scheme_file(path: str) -> SchemeFile:
-    file = absolute_path(path)
+def _check_parameters(tree: Tree, parts: Parts) -> None:
+    """Leaves every value in its canonical form, and every axis as a list."""
+    fixed, swept, defaults = tree.values["scenario"], tree.values["grid"], own_defaults(parts)
+
+    def parameter(section: str, name: str, value: Any) -> Any:
+        check = partial(checked, name, value)
+        if name in defaults:
+            check = partial(checked_own, value, defaults[name])
+        return _validated(tree, check, f"{section}.{name}")
+
+    for name, value in fixed.items():
+        fixed[name] = parameter("scenario", name, value)
+    for name, value in swept.items():
+        values, axis = value if isinstance(value, list) else [value], tree.blame(f"grid.{name}")
+        if not 0 < len(values) <= MAX_POINTS:
+            problem = f"passes the limit of {MAX_POINTS:,} points" if values else "is empty"
+            raise axis.error(f"the axis {problem}")
+        if name in defaults and is_taken(name, [other for other in swept if other != name]):
+            raise axis.error("a store uses this name already. To sweep your keyword, rename it.")
+        swept[name] = [parameter("grid", name, value) for value in values]
+
+
+def _default_out(tree: Tree) -> Path:
+    names = [tree.choices["experiment"], *{tree.choices["scenario"]} - {"paper"}]
+    if site := tree.path("site"):
+        names.append(site.stem)
+    if bank := tree.path("channels"):
+        names = [bank.stem, *{names[0]} - {"single_point"}]
+    return Path("results", "-".join(names) + ".zarr").resolve()
+
+
+def _validated(tree: Tree, check: Callable[[], Checked], key: str = "") -> Checked:
     try:
-        return SchemeFile(path=str(file), source=file.read_text(encoding="utf-8-sig"))
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"schemes: cannot read {path}: {error}") from None
+        return check()
+    except ValueError as error:
+        path, problem = explain(error)
+        if path[:1] == ["cluster"]:
+            del path[1:2]  # pydantic puts the kind of cluster there
+        if not (key := key or ".".join(path[:2])):
+            raise InputError(problem) from None
+        raise tree.blame(key).error(problem) from None

@@ -4,84 +4,100 @@ import json
 import math
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from itertools import islice
-from pathlib import PurePath
-from typing import Any, NamedTuple
+from itertools import accumulate, islice
+from typing import Any
 
-import numpy as np
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import RangeSweep
 from hydra.errors import HydraException
 
+from campaign.config.settings import MAX_DEPTH, MAX_POINTS, Sweep, nothing_as_none
+from campaign.config.settings import Setting as Setting
+from campaign.config.settings import plain as plain
 from campaign.errors import InputError
-
-MAX_POINTS = 10**5
+from campaign.isac.scenario import PART_KINDS
 
 Overrides = str | Iterable[str] | Mapping[str, Any]
 
-# Hydra's grammar would split or refuse these: paths, addresses and shell lines.
-_TEXT_KEYS = re.compile(r"out|schemes?|cluster\.\w+")
+PART_LISTS = ("schemes", "metrics")
+PATH_KEYS = ("out", "channels", "site")
+
+# Hydra's grammar would split or refuse paths, addresses and shell lines.
+_KINDS = "|".join(PART_KINDS)
+_TEXT_KEYS = re.compile("|".join([*PATH_KEYS, "scheme", rf"cluster\.\w+|(scenario\.)?({_KINDS})"]))
+_TEXT_LISTS = re.compile("|".join([*PART_LISTS, rf"grid\.({_KINDS})"]))
+_ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+)""")
 _SWEEP = re.compile(r"\w+\(.*\)|\[.*\]|[^,]+(,[^,]+)+")
-_NOTHING = {"null", "none", "~"}
-
-
-class Setting(NamedTuple):
-    key: str
-    value: Any
-    origin: str = ""  # where it was written, ready to stand before a message
-
-    def error(self, problem: str) -> InputError:
-        return InputError(f"{self.origin}{self.key}: {problem}")
-
-
-class Sweep(list[Any]):
-    """Values written as `a,b,c` or `range(…)`, which only an axis can take."""
+_TYPESET_MINUS = re.compile(r"[−–](?=[\d.])")
 
 
 def parse_overrides(overrides: Overrides) -> Iterator[Setting]:
     if isinstance(overrides, Mapping):
-        for key, value in overrides.items():
-            for setting in _flatten(str(key).lower(), plain(value)):
+        for key, value in plain(overrides).items():
+            for setting in _flatten(str(key), value):
                 yield setting._replace(value=listed(setting.key, setting.value))
         return
     try:
-        words = shlex.split(overrides) if isinstance(overrides, str) else list(overrides or ())
+        words = _words(overrides) if isinstance(overrides, str) else list(overrides or ())
     except (ValueError, TypeError) as error:
         raise InputError(f"expected overrides as a list, a string or a mapping: {error}") from None
     for text in words:
         if not isinstance(text, str) or not (text.startswith("~") or "=" in text):
             raise InputError(f"{text!r} is not an override. Write KEY=VALUE, such as seeds=100.")
         key, _, value = text.partition("=")
-        name = key.strip().lstrip("+~").lower()
-        yield from _flatten(name, None if key.startswith("~") else parse_value(name, value))
+        name = key.strip().lstrip("+~")
+        yield from _flatten(name, None if key.startswith("~") else parse_value(name.lower(), value))
+
+
+def _words(text: str) -> list[str]:
+    """As a shell splits them, except that a backslash is part of a path and escapes nothing."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+    return list(lexer)
 
 
 def _flatten(key: str, value: Any) -> Iterator[Setting]:
     if isinstance(value, Mapping) and value:
         for inner, nested in value.items():
-            yield from _flatten(f"{key}.{str(inner).lower()}", nested)
+            yield from _flatten(f"{key}.{inner}", nested)
     else:
-        yield Setting(key, None if isinstance(value, Mapping) else value)
+        yield Setting(key.lower(), None if isinstance(value, Mapping) else value, written=key)
 
 
 def listed(key: str, value: Any) -> Any:
     """Where a key takes several values, one string may spell them as an override would."""
-    swept = key.startswith("grid.") and _SWEEP.fullmatch(str(value))
-    return (
-        parse_value(key, value) if isinstance(value, str) and (swept or key == "schemes") else value
-    )
+    if isinstance(value, list):
+        return value if _is_text(key) else [listed("", item) for item in value]
+    if not isinstance(value, str):
+        return value
+    swept = (key == "link" or key.startswith("grid.")) and _SWEEP.fullmatch(value)
+    if swept or _TEXT_LISTS.fullmatch(key):
+        return parse_value(key, value)
+    return value if _is_text(key) else _TYPESET_MINUS.sub("-", value)
+
+
+def _is_text(key: str) -> bool:
+    return bool(_TEXT_KEYS.fullmatch(key) or _TEXT_LISTS.fullmatch(key))
 
 
 def parse_value(key: str, text: str) -> Any:
     text = text.strip()
-    if text.lower() in _NOTHING:
+    if nothing_as_none(text) is None:
         return None
-    if key == "schemes":
-        return [_unquoted(name.strip()) for name in text.strip("[]").split(",") if name.strip()]
-    if _TEXT_KEYS.fullmatch(key) and not (key != "out" and text.startswith("[")):
+    if _TEXT_LISTS.fullmatch(key) or (key.startswith("grid.") and "\\" in text):
+        return _items(text)
+    if key.startswith("cluster.") and text.startswith("["):
+        return _lines(key, text)
+    if _TEXT_KEYS.fullmatch(key) or "\\" in text:
         return _unquoted(text)
+    return _by_hydra(key, _TYPESET_MINUS.sub("-", text))
+
+
+def _by_hydra(key: str, text: str) -> Any:
+    if max(accumulate((c in "[{(") - (c in "]})") for c in text), default=0) > MAX_DEPTH:
+        raise InputError(f"{key}: a value is nested at most {MAX_DEPTH} deep")
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
@@ -89,8 +105,11 @@ def parse_value(key: str, text: str) -> Any:
         sweep = override.value()
         values = _range(sweep) if isinstance(sweep, RangeSweep) else override.sweep_iterator()
         return Sweep(map(nothing_as_none, islice(values, MAX_POINTS + 1)))
-    except (HydraException, ArithmeticError, ValueError) as error:
-        raise InputError(f"{key}: cannot read {text!r} ({str(error).splitlines()[0]})") from None
+    except (HydraException, ArithmeticError, ValueError, TypeError, AssertionError):
+        raise InputError(
+            f"{key}: cannot read {text[:80]!r}. Write a number, a word, a list such as [1,2] or "
+            "range(start,stop,step), and put any other text in quotes."
+        ) from None
 
 
 def _range(sweep: RangeSweep) -> Iterator[float]:
@@ -99,29 +118,25 @@ def _range(sweep: RangeSweep) -> Iterator[float]:
     return (float(start + n * step) for n in range(math.ceil((stop - start) / step)))
 
 
+def _items(text: str) -> list[str]:
+    return [_unquoted(item.strip()) for item in _ITEM.findall(text.strip("[]")) if item.strip()]
+
+
+def _lines(key: str, text: str) -> Any:
+    """A job script's lines. In `[--mail-type=BEGIN,END,--exclusive]` a dash starts each."""
+    if not text[1:].lstrip().startswith("-"):
+        try:
+            return _by_hydra(key, text)
+        except InputError:
+            return _items(text)
+    lines = re.split(r""",\s*(?=['"]?-)""", text[1:].removesuffix("]"))
+    return [_unquoted(line.strip()) for line in lines]
+
+
 def spelled(value: Any) -> str:
     """A parameter's value as an override would give it."""
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def nothing_as_none(value: Any) -> Any:
-    if isinstance(value, list):
-        return [nothing_as_none(item) for item in value]
-    return None if isinstance(value, str) and value.lower() in _NOTHING else value
-
-
 def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
-
-
-def plain(value: Any) -> Any:
-    """Python and NumPy values as those that a config holds."""
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [plain(item) for item in islice(value, MAX_POINTS + 1)]
-    if hasattr(value, "__array__"):
-        array = np.asarray(value)
-        # Through its shortest decimal, a single-precision 0.1 is 0.1.
-        return (array.astype(str).astype(float) if array.dtype.kind == "f" else array).tolist()
-    return str(value) if isinstance(value, PurePath) else value

@@ -1,18 +1,25 @@
 """What a campaign computes. This is the config that its store keeps."""
 
 import json
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from campaign.config.overrides import MAX_POINTS
-from campaign.engine.grid import Grid, frozen
+from campaign import details, outputs
+from campaign.config.axes import Links
+from campaign.config.inputs import SiteFile
+from campaign.config.parameters import Parts, checked_own, own_defaults
+from campaign.config.parameters import checked as checked
+from campaign.config.parameters import explain as explain
+from campaign.config.settings import MAX_POINTS
+from campaign.engine.grid import Grid
 from campaign.engine.store.layout import Layout
 from campaign.errors import InputError
-from campaign.isac.scenario import Integer, Number, Scenario, Word, describe
-from campaign.outputs import ITEM_COUNTS, VARIABLES
+from campaign.files.banks import Bank
+from campaign.files.channel_keys import DESIGN_PARAMETERS
+from campaign.isac.scenario import PART_KINDS, Integer, Number, Scenario, Word, describe
+from campaign.parts.source import Source
 
 MAX_SEEDS = 10**7
 MAX_REALIZATIONS = 10**9
@@ -29,17 +36,18 @@ class Precision(Section):
     sinr_db: Annotated[Number, Field(gt=0)] | None = None
 
 
-class SchemeFile(Section):
-    path: str
-    source: str
-
-
 class Study(Section):
+    """`scenario`, `grid` and `links` hold each parameter once, the parts' own ones too."""
+
     experiment: str
     scenario: dict[str, Any]
     grid: dict[str, tuple[Any, ...]]
+    links: Links = {}
     schemes: tuple[str, ...]
-    scheme_files: dict[str, SchemeFile] = {}
+    metrics: tuple[str, ...] = ()
+    parts: Parts = {}
+    site: SiteFile | None = None
+    channels: Bank | None = None
     solver: Solver
     seeds: Integer = Field(ge=1, le=MAX_SEEDS)
     root_seed: Integer = Field(ge=0)
@@ -56,6 +64,12 @@ class Study(Section):
             )
         if self.precision.sinr_db and not self.schemes:
             raise ValueError("precision.sinr_db: there is no SINR with schemes=[]")
+        if self.channels and self.seeds > self.channels.count:
+            raise ValueError(
+                f"seeds: the bank has {self.channels.count:,} pages, one for each seed"
+            )
+        if self.metrics and not self.schemes:
+            raise ValueError("metrics: a metric scores a scheme, and schemes is empty")
         return self
 
     @classmethod
@@ -63,57 +77,67 @@ class Study(Section):
         """A parameter that is newer than the store takes its default, which changes nothing."""
         try:
             tree = json.loads(attributes["config"])
-            fixed = dict(Scenario()) | tree["scenario"]
-            tree["scenario"] = {k: checked(k, v) for k, v in fixed.items() if k not in tree["grid"]}
-            tree["grid"] = {name: frozen(values) for name, values in tree["grid"].items()}
-            return cls(**tree)
-        except (ValueError, LookupError, TypeError) as error:
+            if files := tree.pop("scheme_files", None):  # as release 1.1 kept a user's schemes
+                tree["parts"] = {"scheme": {name: {"name": name, **files[name]} for name in files}}
+            grid = Grid.from_json(tree["grid"], tree["scenario"], tree.get("links"))
+            names = DESIGN_PARAMETERS if tree.get("channels") else Scenario.model_fields
+            fixed = {name: Scenario.model_fields[name].default for name in names} | dict(grid.fixed)
+            tree["scenario"] = {
+                name: checked(name, value) if name in Scenario.model_fields else value
+                for name, value in fixed.items()
+                if name not in grid.swept
+            }
+            return cls(**tree | {"grid": grid.axes, "links": grid.links})
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise InputError(f"the stored config cannot be read by this release: {error}") from None
 
     @property
     def points(self) -> Grid:
-        return Grid(self.grid, self.scenario)
+        return Grid(self.grid, self.scenario, self.links)
+
+    @property
+    def scheme_files(self) -> dict[str, Source]:
+        return self.parts.get("scheme", {})
+
+    @property
+    def paths(self) -> set[str]:
+        """Where its files were last seen. They are no part of what the campaign is."""
+        own = [source for sources in self.parts.values() for source in sources.values()]
+        return {file.path for file in (self.site, self.channels, *own) if file}
+
+    def runs_own_code(self, parameters: Mapping[str, Any]) -> bool:
+        """Whether a grid point needs a part of the user's before any scheme runs."""
+        return any(
+            parameters[kind] in self.parts[kind] for kind in PART_KINDS if kind in self.parts
+        )
+
+    def checked(self, name: str, value: Any) -> Any:
+        """The value of any of this campaign's parameters. Raises ValueError."""
+        if name in Scenario.model_fields:
+            return checked(name, value)
+        return checked_own(value, own_defaults(self.parts).get(name, [None]))
+
+    def describe(self, name: str) -> dict[str, str]:
+        """A parameter's `long_name` and `units`."""
+        return (
+            describe(name) if name in Scenario.model_fields else {"long_name": name, "units": "1"}
+        )
 
     def check_points(self) -> None:
         """Parameters that are valid alone may still clash at some grid point."""
         for parameters in self.points:
             try:
-                Scenario(**parameters)
+                Scenario(**{k: v for k, v in parameters.items() if k in Scenario.model_fields})
             except ValidationError as error:
                 raise InputError(explain(error)[1]) from None
 
     def layout(self, shard_size: int | None = None) -> Layout:
+        """Extras and metrics are not in it: a store gains them as they are met."""
         grid = self.points
-        items = {dim: max(grid.values(count)) for dim, count in ITEM_COUNTS.items()}
-        described = {name: describe(name) for name in grid.axes}
-        layout = Layout(grid, self.seeds, self.schemes, items, VARIABLES, described)
+        if self.channels:
+            items, variables = self.channels.items, details.design_variables()
+        else:
+            items, variables = outputs.items(grid), outputs.variables(grid, site=bool(self.site))
+        described = {name: self.describe(name) for name in grid.swept}
+        layout = Layout(grid, self.seeds, self.schemes, items, variables, described)
         return layout.chunked(shard_size or 1)
-
-
-def checked(name: str, value: Any) -> Any:
-    """A parameter's value in its one canonical form. Raises pydantic's ValidationError."""
-    return _adapter(name).validate_python(value)
-
-
-@cache
-def _adapter(name: str) -> TypeAdapter[Any]:
-    field = Scenario.model_fields[name]
-    annotation: Any = Annotated[field.annotation, *field.metadata, Field()]
-    return TypeAdapter(annotation)
-
-
-def as_axis(values: Iterable[Any]) -> tuple[Any, ...]:
-    """Without repeats. Numbers are sorted, with an unset value last; words keep their order."""
-    distinct = list(dict.fromkeys(values))
-    if all(value is None or isinstance(value, int | float) for value in distinct):
-        distinct.sort(key=lambda value: (value is None, value))
-    return tuple(distinct)
-
-
-def explain(error: ValidationError) -> tuple[list[str], str]:
-    """The path to the first bad value, and what is wrong with it."""
-    first = error.errors()[0]
-    problem = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    if not isinstance(first["input"], dict):
-        problem = f"{problem[0].lower()}{problem[1:]}; got {str(first['input'])[:80]}"
-    return [step for step in first["loc"] if isinstance(step, str)], problem

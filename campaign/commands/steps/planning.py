@@ -1,22 +1,22 @@
 """What can be checked on the driver before a store is created or changed."""
 
-from collections.abc import Collection
 from pathlib import Path
 
 from campaign.commands.steps import provenance
-from campaign.commands.steps.models import model_of
-from campaign.commands.steps.recomputation import recompute
-from campaign.config.extension import extended
+from campaign.commands.steps.models import edited_parts, model_of
+from campaign.config.extension import Dropped, extended, restated
 from campaign.config.study import Study
 from campaign.engine.store import writer
 from campaign.engine.store.layout import Status
 from campaign.engine.store.reader import Store
 from campaign.errors import InputError
+from campaign.files.sites import check_site
+from campaign.isac import combinations
+from campaign.isac.design.combinations import scheme_refusals
+from campaign.isac.scenario import PART_KINDS
 
-_SEEDS_THAT_VOUCH = 8
 
-
-def plan(asked: Study, store: Store | None, out: Path, drop: Collection[str] = ()) -> Study:
+def plan(asked: Study, store: Store | None, out: Path, drop: Dropped = ()) -> Study:
     """What the store at `out` is to hold."""
     if store is None:
         writer.check_creatable(out)
@@ -27,25 +27,47 @@ def plan(asked: Study, store: Store | None, out: Path, drop: Collection[str] = (
         # Seeds that were asked for and never begun, perhaps by mistake, need not stay.
         seeds = stored.seeds if asked.seeds >= stored.seeds else store.seeds_begun()
         study = extended(stored.model_copy(update={"seeds": seeds}), asked, drop)
-        if unnamed := sorted(study.scheme_files.keys() - asked.scheme_files.keys()):
-            if is_complete(store, study):
+        if unnamed := _unnamed_part(study, asked):
+            if is_complete(store, study) and not edited_parts(stored, study):
                 return study
-            name = unnamed[0]
-            raise InputError(
-                f"schemes: the store holds the user's scheme {name}, and code runs only when you "
-                f"name it. Add {study.scheme_files[name].path}:{name} to schemes, or delete its "
-                f"results with `campaign run --drop-scheme {name}`."
-            )
+            raise InputError(unnamed)
+        for name in study.points.swept:
+            if name.lower() in map(str.lower, store.layout.named):
+                raise InputError(f"grid.{name}: the store has a variable of this name")
+    for reason in () if study.channels else scheme_refusals(study.schemes, study.points.values):
+        raise InputError(reason)
     model = model_of(study)
     model.check()
+    if model.site is not None:
+        for parameters in study.points:
+            check_site(model.site, parameters)
     model.check_placement(study.points)
     return study
 
 
+def cautions(study: Study) -> list[str]:
+    """What the campaign's author may not expect of it."""
+    return [] if study.channels else list(combinations.cautions(study.points))
+
+
+def _unnamed_part(study: Study, asked: Study) -> str | None:
+    for kind, sources in study.parts.items():
+        for label in sources.keys() - asked.parts.get(kind, {}).keys():
+            key, way_out = f"grid.{kind}", "choose another `out`"
+            if kind not in PART_KINDS:
+                key = f"{kind}s"
+                way_out = f"delete its results with `campaign run --drop-{kind} {label}`"
+            return (
+                f"{key}: the store holds the user's {kind} {label}, and code runs only when you "
+                f"name it. Add {sources[label].reference} to {key}, or {way_out}."
+            )
+    return None
+
+
 def is_stored(store: Store, study: Study) -> bool:
-    """The experiment's name is only a label."""
-    stored = Study.stored_in(store.attributes)
-    return study == stored.model_copy(update={"experiment": study.experiment})
+    """Whether the store is laid out for this study. Its parts' code may differ."""
+    stored = restated(Study.stored_in(store.attributes), study)
+    return study == stored.model_copy(update={"experiment": study.experiment, "parts": study.parts})
 
 
 def is_complete(store: Store, study: Study) -> bool:
@@ -60,22 +82,3 @@ def is_complete(store: Store, study: Study) -> bool:
 def check_seed(store: Store, seed: int) -> None:
     if not (isinstance(seed, int | float) and seed % 1 == 0 and 0 <= seed < store.layout.seeds):
         raise InputError(f"seed {seed} is not in the store, which has 0…{store.layout.seeds - 1}")
-
-
-def check_changed_schemes(store: Store, stored: Study, study: Study) -> None:
-    """An edit may mend a failure, but it must not change what is already stored."""
-    files = study.scheme_files
-    changed = [
-        name
-        for name, old in stored.scheme_files.items()
-        if old.source != files.get(name, old).source
-    ]
-    if not changed:
-        return
-    model = model_of(stored.model_copy(update={"scheme_files": stored.scheme_files | files}))
-    if differences := recompute(store, model, changed, _SEEDS_THAT_VOUCH).differences:
-        seed, what = next(iter(differences.items()))
-        raise InputError(
-            f"schemes: {', '.join(changed)} was edited, and no longer gives the stored results "
-            f"(seed {seed}: {', '.join(what)}). Give it another name, or another `out`."
-        )

@@ -1,0 +1,48 @@
+"""The config files that come with the package, composed by Hydra."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
+from hydra.version import VersionBase
+from omegaconf import OmegaConf
+from omegaconf.basecontainer import BaseContainer
+
+_PACKAGE = Path(__file__).parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_STATE = (GlobalHydra, JobRuntime, VersionBase)
+
+
+def names_in(group: str) -> list[str]:
+    return [file.stem for file in (CONF / group).glob("*.yaml")]
+
+
+def composed(choices: Mapping[str, str]) -> Any:
+    """As plain dicts and lists, given a file of each group. Call it inside `own_hydra`."""
+    return OmegaConf.to_container(compose("config", [f"{g}={n}" for g, n in choices.items()]))
+
+
+@contextmanager
+def own_hydra() -> Iterator[None]:
+    """The caller may be a Hydra application itself, so its state is put back.
+
+    Hydra's public `get_state` would put back copies, in place of objects that the caller holds.
+    """
+    instances, resolvers = Singleton._instances, BaseContainer._resolvers
+    their_instances = {kind: instances.pop(kind) for kind in _STATE if kind in instances}
+    their_resolvers = dict(resolvers)
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            resolvers.update(their_resolvers)
+            yield
+    finally:
+        for kind in _STATE:
+            instances.pop(kind, None)
+        instances.update(their_instances)
+        resolvers.clear()
+        resolvers.update(their_resolvers)

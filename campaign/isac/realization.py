@@ -11,6 +11,7 @@ from campaign.isac.data.scoring import Truth
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
 from campaign.isac.design.transmission import design as design
+from campaign.isac.rehearsal import with_modes
 from campaign.isac.sensing import detection, sounding
 from campaign.isac.sensing.statistic import Statistic
 from campaign.isac.stages import Stages
@@ -75,7 +76,11 @@ def sense(run: Stages, streams: Streams, fixed: Streams) -> Scene:
     ground = ground_of(run)
     nodes = ground.place(run, streams, fixed)
     network = ground.predict(run, streams, fixed, nodes)
-    gains = ground.survey(run, streams, fixed, nodes, network)
+    if run.parameters["ap_modes"] == "fixed":
+        gains = ground.survey(run, streams, fixed, nodes, network)
+    else:
+        network, gains = with_modes(run, ground, streams, fixed, network)
+        nodes = network
     echoes = run(ground.echoes, streams, network, run(reflector))
     return sound(run, streams, fixed, nodes, network, gains, echoes)
 

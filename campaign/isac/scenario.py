@@ -79,7 +79,7 @@ class Scenario(BaseModel):
 
     placement: str = _field("uniform", "how the nodes are placed")
     ap_modes: str = _field("fixed", "how the APs are split into DL and UL")
-    ap_mode_draws: Integer = _field(2, "fading draws that score a split", ge=1, le=1000)
+    ap_mode_draws: Integer = _field(8, "fading draws that score a split", ge=1, le=1000)
     area_side_m: Number = _field(200.0, "side of the square", "m", gt=0, le=1e5)
     min_distance_m: Number = _field(10.0, "least distance from an AP to any node", "m", ge=0)
     target_offset_m: Number = _field(10.0, "target's largest offset from the centre", "m", ge=0)

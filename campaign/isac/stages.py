@@ -7,9 +7,10 @@ arguments are parameters. The caller's `Stages` fills in the latter, and may reu
 import inspect
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 Result = TypeVar("Result")
+Stage = TypeVar("Stage", bound=Callable[..., Any])
 
 
 class Stages(Protocol):
@@ -20,12 +21,33 @@ class Stages(Protocol):
     def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result: ...
 
 
+class Uncached(NamedTuple):
+    """Runs stages under parameters of its own, and keeps nothing."""
+
+    parameters: Mapping[str, Any]
+
+    def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result:
+        return stage(*inputs, **{name: self.parameters[name] for name in _names(stage)})
+
+
+@lru_cache(maxsize=256)
+def _names(stage: Callable[..., Any]) -> list[str]:
+    arguments = inspect.signature(stage).parameters.values()
+    return [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
+
+
+def reading(*names: str) -> Callable[[Stage], Stage]:
+    """Declares the parameters of a stage that takes them as `**parameters`."""
+
+    def declare(stage: Any) -> Any:
+        keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+        stage.__signature__ = inspect.Signature(keywords)
+        return stage
+
+    return declare
+
+
 @lru_cache(maxsize=64)
 def binding(part: Callable[..., Result]) -> Callable[..., Callable[..., Result]]:
     """A stage that reads what `part` reads, and returns it with those inputs bound."""
-
-    def bind(*inputs: Any, **parameters: Any) -> Callable[..., Result]:
-        return partial(part, *inputs, **parameters)
-
-    bind.__signature__ = inspect.signature(part)  # type: ignore[attr-defined]
-    return bind
+    return reading(*_names(part))(lambda *inputs, **parameters: partial(part, *inputs, **parameters))

@@ -62,7 +62,7 @@ bisection_max_steps: 20
 # Beyond the paper, and all off.
 placement: uniform
 ap_modes: fixed
-ap_mode_draws: 2
+ap_mode_draws: 8
 other_target_positions_m: null
 ap_height_m: 0
 ue_height_m: 0

@@ -1,6 +1,6 @@
 """What the first three stages leave for the data stage: the truth, and the CPU's view of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,3 +49,28 @@ class Training(NamedTuple):
     echoes: tuple[Echo, ...]
     declared: tuple[bool, ...]
     inter_ap: InterAp
+
+    def with_aps(self, senders: NDArray[np.intp], receivers: NDArray[np.intp]) -> "Training":
+        """From the training of a network that lists each of its APs in both modes."""
+        listed = self.network.n_dl_aps + receivers
+        columns, pairs = np.concatenate([senders, listed]), (receivers[:, None], senders)
+
+        def links(array: Any) -> Any:
+            return None if array is None else array[:, columns]
+
+        def blocks(item: Any) -> Any:
+            """Every array of four or more axes in it has one entry for each AP pair."""
+            if isinstance(item, np.ndarray):
+                return item[pairs] if item.ndim >= 4 else item
+            if isinstance(item, tuple):
+                return getattr(item, "_make", tuple)([blocks(part) for part in item])
+            return item
+
+        channels, (estimate, error, shared) = self.channels, self.ues
+        fields = ("gain", "correlation", "actual", "mean")
+        return Training(
+            self.network.with_aps(senders, listed),
+            channels._replace(**{name: links(getattr(channels, name)) for name in fields}),
+            UeEstimate(links(estimate), links(error), shared and (shared[0], links(shared[1]))),
+            *blocks(self[3:]),
+        )

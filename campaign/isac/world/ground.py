@@ -22,6 +22,8 @@ class Ground(NamedTuple):
     ue_channels: Callable[..., channels.UeChannels]  # (streams, network, gains)
     clutter: Callable[..., channels.Clutter]  # (streams, network, gains)
     echoes: Callable[..., tuple[target.Echo, ...]]  # (streams, network, reflector)
+    # The same, but with no truth from outside: drawn from what the CPU knows beforehand.
+    imagined_echoes: Callable[..., tuple[target.Echo, ...]] = target.draw_echoes
 
 
 def _place(run: Stages, streams: Streams, fixed: Streams) -> Network:

@@ -26,7 +26,8 @@ _INFEASIBLE_DB = -200.0
 _CAUTION_DB = 2.0  # on both targets, so that the split stays feasible on other fading too
 _UNREAD = {
     *("tau_c", "tau_s", "waveform", "detector", "pfa", "threshold_method", "calibration_draws"),
-    *("rho", "baselines", "locate", "track_intervals", "track_period_s", "target_speed_mps"),
+    *("rho", "baselines", "locate", "track_intervals", "track_period_s"),
+    *("target_speed_mps", "target_acceleration_mps2"),
 }
 
 

@@ -166,6 +166,7 @@ class Scenario(BaseModel):
     track_intervals: Integer = _field(0, "intervals of tracking", ge=0, le=10**4)
     track_period_s: Number = _field(0.1, "time between tracked intervals", "s", gt=0, le=100)
     target_speed_mps: Number = _field(10.0, "target speed", "m/s", ge=0, le=1e3)
+    target_acceleration_mps2: Number = _field(1.0, "random acceleration", "m/s²", ge=0, le=1e3)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -50,4 +50,6 @@ def reading(*names: str) -> Callable[[Stage], Stage]:
 @lru_cache(maxsize=64)
 def binding(part: Callable[..., Result]) -> Callable[..., Callable[..., Result]]:
     """A stage that reads what `part` reads, and returns it with those inputs bound."""
-    return reading(*_names(part))(lambda *inputs, **parameters: partial(part, *inputs, **parameters))
+    return reading(*_names(part))(
+        lambda *inputs, **parameters: partial(part, *inputs, **parameters)
+    )

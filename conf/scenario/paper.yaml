@@ -83,3 +83,4 @@ locate: false
 track_intervals: 0
 track_period_s: 0.1
 target_speed_mps: 10
+target_acceleration_mps2: 1

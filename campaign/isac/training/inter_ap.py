@@ -18,6 +18,8 @@ class PilotFit(NamedTuple):
     """With F the declared echoes' Q factors, and LLᴴ = I + gram, those of the error are L⁻¹F."""
 
     joint: Complex  # (M_ul, M_dl, N, N): H^J
+    heard: Complex  # Y
+    noise: float  # ν
     error: Complex  # H̃ = H^J − Ȟ
     covariance: PairCovariance  # of H̃, as the CPU believes it
     gram: Complex  # (M_ul, M_dl, Q, Q)
@@ -45,7 +47,7 @@ def fit_pilots(
     noise = math.sqrt(variance) * complex_normal(streams("inter_ap_pilot_noise"), *shape)
     believed = [echo for echo, seen in zip(echoes, declared, strict=True) if seen]
     joint = sum((echo.actual for echo in echoes if target_present), clutter.actual)
-    surprise = sum((-echo.mean for echo in believed), joint + noise)[:, :, None]
+    surprise = sum((-echo.mean for echo in believed), heard := joint + noise)[:, :, None]
     prior = clutter.covariance
     share = variance / (prior.variance + variance)  # ν·K⁻¹ without the low-rank part
     # A genie has no use for the error's covariance, which for a hotspot can take gigabytes.
@@ -72,7 +74,7 @@ def fit_pilots(
     )
     factors = solved[:, :, 1:] if believed and keep else None
     covariance = prior._replace(variance=share * prior.variance, factors=factors)
-    return PilotFit(joint, solved[:, :, 0] - noise, covariance, gram, weights)
+    return PilotFit(joint, heard, variance, solved[:, :, 0] - noise, covariance, gram, weights)
 
 
 def keep_priors(

@@ -52,3 +52,8 @@ def _survey(
 MODELLED = Ground(
     _place, _predict, _survey, channels.draw_ue_channels, channels.draw_clutter, target.draw_echoes
 )
+
+
+def ground_of(run: Stages) -> Ground:
+    site = run.parameters.get("site")
+    return MODELLED if site is None else site.ground

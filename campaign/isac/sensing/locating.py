@@ -1,0 +1,112 @@
+"""The target's position: its Cramér–Rao bound, and its maximum-likelihood estimate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from campaign.isac.algebra.arrays import Complex, Real
+from campaign.isac.algebra.batches import batches
+from campaign.isac.sensing.position_likelihood import Likelihood
+from campaign.isac.world.network import Network, on_the_map
+
+_STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j, -1 - 1j])
+_MOST_STEPS = 40
+_SETTLED = 1e-3  # nats left to gain; the last step then cuts the error far below the estimate's own
+_FLATTEST = 1e-12  # the least ratio of the Fisher matrix's eigenvalues that still locates
+
+
+class Fix(NamedTuple):
+    """An estimate, with the covariance that the CPU gives it; absent if the peak is no peak."""
+
+    spot: complex
+    covariance: Real | None
+
+
+class Area(NamedTuple):
+    """Where the search looks: the rectangle that holds the network, a quarter wider each way."""
+
+    centre: complex
+    half: complex
+
+    @classmethod
+    def around(cls, network: Network) -> "Area":
+        xy = np.concatenate([network.ap_xyz_m, network.ue_xyz_m, network.targets_xyz_m])[:, :2]
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        half = (high - low) / 2 + (high - low).max() / 4 + 1
+        return cls(complex(*(low + high) / 2), complex(*half))
+
+    def holds(self, spot: complex) -> bool:
+        offset = spot - self.centre
+        return abs(offset.real) <= self.half.real and abs(offset.imag) <= self.half.imag
+
+
+def bound_m(information: Real) -> float:
+    """√trace of the inverse; infinite where some direction cannot be told."""
+    least, most = np.linalg.eigvalsh(information).tolist()
+    return math.sqrt(1 / least + 1 / most) if least > _FLATTEST * most else math.inf
+
+
+def brightest_cell(likelihood: Likelihood, *, antennas_per_ap: int) -> complex:
+    """The best point of a grid whose cells are about half a beam wide, mid-way across the area."""
+    centre, half = Area.around(likelihood.network)
+    steps = np.linspace(-0.8, 0.8, min(2 * antennas_per_ap + 2, 48))
+    cells = centre + (half.real * steps + 1j * half.imag * steps[:, None]).ravel()
+    runs = batches((len(cells), *likelihood.into_looks[:, :, 0].shape))
+    return complex(cells[np.concatenate([likelihood.at(cells[run]) for run in runs]).argmax()])
+
+
+def estimate(likelihood: Likelihood, *starts: complex) -> tuple[complex, Real]:
+    """The highest peak uphill of the predicted position or of `starts`, and its curvature."""
+    area = Area.around(likelihood.network)
+    reach = abs(area.half) / likelihood.clutter.variance.shape[2] / 4
+    predicted = complex(on_the_map(likelihood.network.target_xyz_m))
+    best = _climb(likelihood, area, predicted, reach)
+    for start in starts:
+        if abs(start - best[1]) > 2 * reach:  # otherwise it stands on the same lobe
+            best = max(best, _climb(likelihood, area, start, reach), key=lambda peak: peak[0])
+    return best[1:]
+
+
+def fix(likelihood: Likelihood) -> Fix:
+    """For a tracker, which looks near its prediction only.
+
+    With C the curvature and F the Fisher matrix at the estimated amplitudes, the covariance is
+    C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes.
+    """
+    spot, curvature = estimate(likelihood)
+    information = likelihood.information(spot)
+    if math.isinf(bound_m(curvature) + bound_m(information)):
+        return Fix(spot, None)
+    inverse = np.linalg.inv(curvature)
+    return Fix(spot, inverse @ information @ inverse)
+
+
+def _climb(
+    likelihood: Likelihood, area: Area, spot: complex, reach: float
+) -> tuple[float, complex, Real]:
+    """Newton's method in a trust region, on differences. Returns (height, spot, curvature)."""
+    width = reach / 200
+    height, slope, curvature = _shape(likelihood.at(spot + width * _STENCIL), width)
+    for _ in range(_MOST_STEPS):
+        values, axes = np.linalg.eigh(curvature)
+        along = slope @ axes
+        step = axes @ (along / (np.maximum(values, np.abs(along) / reach) + 1e-300))
+        trial = spot + complex(*step)
+        if slope @ step < _SETTLED:
+            return height, trial if area.holds(trial) else spot, curvature
+        found = _shape(likelihood.at(trial + width * _STENCIL), width)
+        if found[0] > height and area.holds(trial):
+            spot, (height, slope, curvature) = trial, found
+        else:
+            reach = abs(trial - spot) / 3
+    return height, spot, curvature
+
+
+def _shape(heights: Complex | Real, width: float) -> tuple[float, Real, Real]:
+    """The height, the gradient and minus the Hessian, from the heights on the stencil."""
+    centre, east, west, north, south, up, down = heights.tolist()
+    xx, yy = 2 * centre - east - west, 2 * centre - north - south
+    xy = (2 * centre - up - down - xx - yy) / 2
+    slope = np.array([east - west, north - south]) / (2 * width)
+    return centre, slope, np.array([[xx, xy], [xy, yy]]) / width**2

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
+from campaign.isac.design.combinations import design_refusals
+
 if TYPE_CHECKING:
     from campaign.isac.scenario import Scenario
 
@@ -17,7 +19,7 @@ class Grid(Protocol):
 
 def refusals(s: "Scenario") -> Iterator[str]:
     """Why a scenario cannot be run, if it cannot."""
-    for check in (_frame, _positions, _detection, _design):
+    for check in (_frame, _positions, _detection, design_refusals):
         yield from check(s)
 
 
@@ -81,11 +83,6 @@ def _detection(s: "Scenario") -> Iterator[str]:
         yield "track_intervals needs target_present=true"
     if s.learn_echo is False and s.csi == "estimated" and not phases_known(s):
         yield "learn_echo=false leaves nothing to aim at, since this target's phases are unknown"
-
-
-def _design(s: "Scenario") -> Iterator[str]:
-    if s.dl_qos == "cps" and s.rho == 0:
-        yield "dl_qos=cps needs rho > 0: at rho=0 CPS sends no DL data"
 
 
 def phases_known(s: "Scenario") -> bool:

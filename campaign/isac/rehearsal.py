@@ -8,7 +8,7 @@ import numpy as np
 
 from campaign.isac.algebra.arrays import Streams, power, to_db
 from campaign.isac.data.posing import pose_problem
-from campaign.isac.design.first_round import first_round
+from campaign.isac.design.sdr_ao import first_round
 from campaign.isac.scenario import Scenario
 from campaign.isac.stages import Stages, Uncached, reading
 from campaign.isac.training import inter_ap

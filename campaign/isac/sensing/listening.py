@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Complex, Streams, complex_normal, fewest_rows
-from campaign.isac.algebra.covariance import diagonal_blocks
+from campaign.isac.algebra.arrays import Streams, complex_normal, fewest_rows, hermitian
+from campaign.isac.algebra.covariance import as_matrices, weighted_sum
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import Design
-from campaign.isac.data.sinr import ul_covariance
 from campaign.isac.sensing.despreading import despread
 from campaign.isac.sensing.locating import bound_m, estimate
 from campaign.isac.sensing.position_likelihood import Likelihood, Looks
@@ -34,19 +33,14 @@ def with_data_stage(
     fit: PilotFit,
     problem: Problem,
     design: Design | None,
-    *,
-    tau_c: int,
-    tau_p: int,
-    tau_s: int,
-    duplex: str,
+    length: int,
 ) -> Looks:
-    """Adds stage 4, whose symbols the CPU knows, unless there is no design to send.
+    """Adds stage 4, whose `length` symbols the CPU knows, unless there is no design to send.
 
     Cancelling UL UE j leaves g·e + g̃·ŝ, as in the true sensing SINR. The CPU weighs that at each
     AP by its expected covariance.
     """
     n_ul, n_dl, antennas, _ = fit.joint.shape
-    length = (tau_c - tau_p - tau_s - n_dl * antennas) // (2 if duplex == "tdd" else 1)
     if design is None or not length:
         return looks
     rng, drawn = streams("data_symbols"), min(length, _MOST_SYMBOLS)
@@ -54,18 +48,15 @@ def with_data_stage(
     rows = math.sqrt(length / drawn) * fewest_rows(symbols) @ design.beams.T
     sent = rows.reshape(len(rows), n_dl, antennas).swapaxes(0, 1)
     noise = complex_normal(rng, len(rows), n_ul * antennas)
-    expected: Complex = np.zeros((n_ul, antennas, antennas), dtype=complex)
-    if duplex == "nafd":
-        actual = training.channels.actual[training.network.n_dl_ues :, n_dl:]
-        actual, undecoded = (
-            actual.reshape(problem.h_ul.T.shape),
-            design.ul_power / (1 + problem.ul_target),
-        )
-        errors, decisions = np.sqrt(undecoded) * complex_normal(rng, 2, len(rows), len(actual))
-        noise += errors @ actual + (decisions * np.sqrt(problem.ul_target)) @ (
-            actual - problem.h_ul.T
-        )
-        expected = diagonal_blocks(ul_covariance(problem, undecoded, design.ul_power), n_ul)
+    undecoded, estimates = design.ul_power * problem.symbol_error, problem.h_ul.T
+    actual = training.channels.actual[training.network.n_dl_ues :, n_dl:][: len(estimates)]
+    actual = actual.reshape(estimates.shape)
+    errors, decisions = complex_normal(rng, 2, len(rows), len(actual))
+    noise += errors * np.sqrt(undecoded) @ actual
+    noise += decisions * np.sqrt(design.ul_power - undecoded) @ (actual - estimates)
+    by_ap = problem.h_ul.reshape(n_ul, antennas, -1)
+    unknown = weighted_sum(design.ul_power[None], problem.ul_error)
+    expected = by_ap * undecoded @ hermitian(by_ap) + as_matrices(unknown, antennas)[0]
     heard = (sent @ fit.joint.swapaxes(2, 3)).sum(axis=1)
     heard += noise.reshape(len(rows), n_ul, antennas).swapaxes(0, 1)
     return looks.joined(Looks(sent, heard, expected[:, None].repeat(len(rows), axis=1)))

@@ -12,8 +12,9 @@ from scipy.spatial.distance import cdist
 from campaign.errors import InputError
 from campaign.files import named_arrays
 from campaign.isac.algebra.arrays import Complex, Real, power, to_db
+from campaign.isac.algebra.steering import wavelength_m
 from campaign.isac.scenario import MAX_APS, Scenario
-from campaign.isac.world.site import SAME_SPOT_M, Site, wavelength_m
+from campaign.isac.world.site import SAME_SPOT_M, Site
 
 _MAX_ANTENNAS_PER_AP = 32  # the echo's prior holds N⁴ numbers for each pair of APs
 _MOST_GAIN_DB = 40  # over free space: more than antennas and reflections can add
@@ -124,12 +125,16 @@ def _channels(key: str, values: np.ndarray) -> Complex:
 
 def _check_geometry(site: Site) -> None:
     """Refuse channels that plainly contradict the positions and the carrier."""
-    ranges = cdist(site.target_xyz_m, site.ap_xyz_m)
-    if ranges.min() <= SAME_SPOT_M:
+    for key, pool in (("ue_xyz_m", site.ue_xyz_m), ("target_xyz_m", site.target_xyz_m)):
+        spots, counts = np.unique(pool, axis=0, return_counts=True)
+        if counts.max() > 1:
+            twice = spots[counts.argmax()].tolist()
+            raise InputError(f"{key} holds {twice} twice. Repeated soundings go along the axis S")
+    if cdist(site.target_xyz_m, site.ap_xyz_m).min() <= SAME_SPOT_M:
         raise InputError("target_xyz_m holds the position of an AP")
     towards, legs = site.line_of_sight(site.target_xyz_m), site.h_target_ap[..., 0]
-    free_space = power(wavelength_m(site.carrier_ghz) / (4 * np.pi * ranges))
-    if (excess_db := to_db((power(legs).mean(axis=-1) / free_space).max())) > _MOST_GAIN_DB:
+    excess = power(legs).mean(axis=-1) / site.free_space_gain(site.target_xyz_m)
+    if (excess_db := to_db(excess.max())) > _MOST_GAIN_DB:
         raise InputError(
             f"h_target_ap is up to {excess_db:.0f} dB stronger than free space. Check its scale, "
             f"that positions are in metres, and carrier_ghz={site.carrier_ghz:g}"
@@ -179,10 +184,11 @@ def _refusals(site: Site, p: Mapping[str, Any]) -> Iterator[str]:
             f"n_dl_aps + n_ul_aps = {p['n_dl_aps']} + {p['n_ul_aps']}, but the site has "
             f"{len(site.ap_xyz_m)} APs. Give one of them, or sweep both with link."
         )
-    if (ues := p["n_dl_ues"] + p["n_ul_ues"]) > len(site.ue_xyz_m):
-        yield f"n_dl_ues + n_ul_ues = {ues}, but the site's ue_xyz_m has {len(site.ue_xyz_m)}"
-    if p["n_targets"] > len(site.target_xyz_m):
-        yield f"n_targets={p['n_targets']}, but the site's target_xyz_m has {len(site.target_xyz_m)}"
+    for names, key in ((("n_dl_ues", "n_ul_ues"), "ue_xyz_m"), (("n_targets",), "target_xyz_m")):
+        if (count := sum(p[name] for name in names)) > (pool := len(getattr(site, key))):
+            yield f"{' + '.join(names)} = {count}, but the site's {key} has only {pool} positions"
+    if p["learn_echo"] is False and p["csi"] == "estimated":
+        yield "learn_echo=false leaves nothing to aim at, since a site's echo has unknown phases"
     spots = [("other_target_positions_m", spot) for spot in p["other_target_positions_m"] or ()]
     for name, spot in [("target_position_m", p["target_position_m"]), *spots]:
         if spot is not None and not site.targets_at(spot).size:

@@ -1,6 +1,14 @@
 """A small site file's arrays, from the lengths of the paths between single antennas."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
+
+from campaign.engine.streams import Streams
+from campaign.files.sites import check_site, read_site, site_parameters
+from campaign.isac import realization
+from tests.isac.support import stages
 
 LIGHT_SPEED = 299_792_458.0
 
@@ -42,3 +50,19 @@ def site_arrays(*, aps=4, antennas=3, ues=9, targets=7, samples=6, echoes=3, blo
         "h_ue_ue": 0.01 * link(ue_xyz[:, None], ue_xyz[:, None])[:, 0, :, 0],
         "h_target_ap": link(target_xyz[:, None], elements)[:, 0],
     }
+
+
+def as_site(arrays):
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder, "site.npz"), **arrays)
+        return read_site(path)
+
+
+def sense(site, seed, **scenario):
+    """(stage cache, scene) of one seed."""
+    run = stages(**site_parameters(site, scenario) | scenario)
+    check_site(site, run.parameters)
+    run.parameters["site"], streams = site, Streams(0, seed)
+    network_seed = run.parameters["network_seed"]
+    fixed = streams if network_seed is None else Streams(0, network_seed)
+    return run, realization.sense(run, streams, fixed)

@@ -67,12 +67,6 @@ _TOPICS = (
         {"track_lost_share": "lost"},
     ),
 )
-METRICS_SHOWN = [name for topic in _TOPICS[:3:2] for name in (*topic.columns, *topic.shares)]
-
-
-def tables(summary: xr.Dataset, most_rows: int) -> list[Table]:
-    shown = _TOPICS[:3:2] if "scheme" in summary.dims else _TOPICS[:1]
-    return [_table(topic, summary, most_rows) for topic in shown]
 
 
 def brief(dataset: xr.Dataset, most_rows: int, summary: xr.Dataset | None = None) -> list[Table]:

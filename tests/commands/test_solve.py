@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import hdf5storage
 import numpy as np
@@ -7,58 +8,10 @@ import scipy.io
 import xarray as xr
 
 import campaign
-from tests.support import ALWAYS_DETECTED, ROOT, cli, files_of, run
+from tests.files.writers import WRITERS, random_channels, saved, stacked
+from tests.support import ALWAYS_DETECTED, ROOT, cli, run
 
 CASES = ROOT / "tests/cases"
-
-
-def test_replay_returns_exactly_the_stored_values_and_writes_nothing(swept):
-    stored, before = campaign.open(swept).drop_vars("stop_reason").load(), files_of(swept)
-    missed = stored["seed"][stored["detected"].min(["tau_s", "rho"]) == 0].to_numpy()
-    for seed, tau_s, rho in [
-        (0, 5, 0.2),
-        (39, 10, 0.8),
-        (missed[0], 5, 0.5),
-        (17, 10.0, 0.7 + 0.1),
-    ]:
-        again = campaign.replay(swept, seed, tau_s=tau_s, rho=rho)
-        point = stored.sel(seed=seed, tau_s=tau_s, rho=round(rho, 3))
-        xr.testing.assert_equal(again[list(stored)], point)
-    assert files_of(swept) == before
-
-
-@pytest.mark.parametrize(
-    ("arguments", "said"),
-    [
-        ("--seed 1 tau_s=5", "rho: one of 0.2, 0.5, 0.8"),
-        ("--seed 1 tau_s=6 rho=0.2", "tau_s=6 is not in the store"),
-        ("--seed 1 tau=5 rho=0.2", "Did you mean tau_s?"),
-        ("--seed 99 tau_s=5 rho=0.2", "seed 99"),
-    ],
-)
-def test_replay_names_what_is_unclear(swept, arguments, said):
-    finished = cli("replay", swept, *arguments.split())
-    assert (finished.status, said in finished.err) == (2, True)
-
-
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
-@pytest.mark.parametrize(
-    "scenario",
-    [
-        "rho=0.3 dl_qos=cps",
-        "csi=estimated angular_spread_deg=10 inter_ap_remainder_db=-40 hotspot_radius_m=3",
-        "n_ul_ues=0 n_dl_ues=1 design_margin_db=2",
-        "n_dl_ues=0 ul_combining=mmse antennas_per_ap=1",
-    ],
-)
-def test_a_replayed_channel_file_solves_to_the_stored_design(tmp_path, out, scenario, suffix):
-    stored = run(out, *scenario.split(), ALWAYS_DETECTED, "seeds=1").sel(seed=0)
-    file = tmp_path / f"channels{suffix}"
-    assert cli("replay", out, "--seed", 0, "--save-channels", file).status == 0
-    for scheme in ("sdr_ao", "cps", "spc"):
-        design = campaign.solve(file, scheme)
-        for name in ("design_status", "sinr_sensing_db", "sinr_dl_db", "sinr_ul_db"):
-            np.testing.assert_allclose(design[name], stored[name].sel(scheme=scheme), atol=2e-3)
 
 
 @pytest.fixture(scope="module")
@@ -175,11 +128,6 @@ def test_a_pickle_is_never_loaded(tmp_path, channels):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_file_of_another_kind_is_refused(tmp_path):
-    (tmp_path / "notes.mat").write_text("not channels")
-    assert "not a readable" in cli("solve", tmp_path / "notes.mat").err
-
-
 def test_the_command_takes_overrides_and_saves_the_design(tmp_path, channels):
     saved = tmp_path / "design.mat"
     finished = cli(
@@ -209,3 +157,109 @@ def test_a_margin_lifts_targets_that_are_matched_to_cps(channels):
     joint, reference = (campaign.solve(channels, scheme, **asked) for scheme in ("sdr_ao", "cps"))
     np.testing.assert_allclose(joint["sinr_dl_db"] - reference["sinr_dl_db"], 1, atol=1e-3)
     assert joint["design_status"] == reference["design_status"] == 0
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_every_format_gives_the_same_design(tmp_path, kind):
+    """Square matrices and a squeezed UE, so that no shape would betray a transposition."""
+    arrays = random_channels(dl_ues=1, rx=4)
+    arrays |= {"h_dl": arrays["h_dl"][:, 0], "baselines": "plain"}
+    file = saved(tmp_path, arrays | {"scheme": "spc"}, kind)
+    xr.testing.assert_identical(campaign.solve(file), campaign.solve(arrays, "spc"))
+
+
+def test_the_caller_s_scheme_wins_over_the_file_s_and_a_file_names_no_code(tmp_path):
+    arrays, code = random_channels(), tmp_path / "mine.py"
+    asked = campaign.solve(arrays | {"scheme": "spc"}, "cps")
+    xr.testing.assert_identical(asked, campaign.solve(arrays, "cps"))
+    code.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    with pytest.raises(campaign.InputError, match="never names code"):
+        campaign.solve(saved(tmp_path, arrays | {"scheme": f"{code}:mine"}))
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("link", ["dl", "ul"])
+def test_ues_whose_channel_has_another_name_are_not_dropped(link):
+    arrays = random_channels(ul_ues=2)
+    channel = arrays.pop(f"h_{link}")
+    assert campaign.solve(arrays).sizes[f"{link}_ue"] == 0
+    assert campaign.solve(arrays | {"H": channel, f"h_{link}": []}).sizes[f"{link}_ue"] == 0
+    with pytest.raises(campaign.InputError, match=rf"h_{link} is missing.* hold H \(., 2\)"):
+        campaign.solve(arrays | {"H": channel})
+    with pytest.raises(campaign.InputError, match=f"h_{link} is missing, though h_{link}_error"):
+        campaign.solve(arrays | {f"h_{link}_error": abs(channel)})
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"h_direct_factors": np.ones((3, 2, 1, 2, 2))}, "h_direct_variance is missing"),
+        (
+            {"h_residual_variance": 0, "h_residual_rx_basis": np.ones((3, 2, 2, 2))},
+            "h_residual_tx_basis is missing",
+        ),
+        ({"h_dl_error": 0, "h_dl_covariance": np.ones((2, 2, 2, 2))}, "not both"),
+        ({"h_dl": np.full((4, 2), 1e200)}, "h_dl is over 400 dB above"),
+        ({"h_dl": np.full((4, 2), 1e-200)}, "a UE's channel is zero"),
+        ({"ap_power_w": 1e300}, "ap_power_w: expected watts"),
+        ({"h_dl": np.ones((4, 300))}, "the limit on K_dl is 256"),
+        ({"target_declared": 0.5}, "expected 0 or 1"),
+    ],
+)
+def test_keys_that_cannot_be_honoured_are_refused(change, said):
+    with pytest.raises(campaign.InputError, match=said):
+        campaign.solve(random_channels() | change)
+
+
+def test_a_network_parameter_is_refused_as_an_argument_and_pointed_out_in_a_file():
+    with pytest.raises(campaign.InputError, match=r"takes no tau_s\. It shapes a simulated"):
+        campaign.solve(random_channels(), tau_s=5)
+    with pytest.warns(UserWarning, match="the key noise_dbm is not used"):
+        campaign.solve(random_channels() | {"noise_dbm": -90})
+
+
+@pytest.mark.parametrize("side", ["first", "last"])
+@pytest.mark.parametrize("keys", [["h_dl"], ["h_target", "h_ul"]])
+def test_a_file_of_pages_is_told_how_to_run(tmp_path, side, keys):
+    file = saved(tmp_path, stacked([random_channels(s) for s in range(10)], side, keys), "mat v7")
+    finished = cli("solve", file)
+    assert finished.status == 2
+    assert "holds 10 pages" in finished.err
+    assert f"campaign run channels={file}" in finished.err
+
+
+def test_a_huge_shape_is_refused_before_its_array_is_loaded(tmp_path):
+    arrays = random_channels()
+    del arrays["h_target"]
+    file = saved(tmp_path, arrays)
+    with zipfile.ZipFile(file, "a") as archive, archive.open("h_target.npy", "w") as member:
+        header = {"descr": "<c16", "fortran_order": False, "shape": (9000, 9000)}
+        np.lib.format.write_array_header_1_0(member, header)
+    with pytest.raises(campaign.InputError, match="the limit on N_rx is 2048"):
+        campaign.solve(file)
+
+
+@pytest.mark.parametrize(
+    ("answer", "status", "said"),
+    [
+        ("{'w_dl': problem.h_dl * 1e-3, 'w_sensing': problem.h_dl[:, :1] * 1e-3}", 0, ""),
+        ("{'w_dl': problem.h_dl.T, 'w_sensing': problem.h_dl[:, 0]}", 2, "w_dl"),
+        ("3", 2, "w_sensing"),
+        ("1 / 0", 1, "mine.py, line 2) raised ZeroDivisionError"),
+    ],
+)
+def test_a_scheme_s_fault_is_a_message_and_no_traceback(tmp_path, answer, status, said):
+    (tmp_path / "mine.py").write_text(f"def mine(problem):\n    return {answer}\n")
+    finished = cli("solve", saved(tmp_path, random_channels()), f"scheme={tmp_path}/mine.py:mine")
+    assert (finished.status, "Traceback" in finished.err) == (status, False)
+    assert said in finished.err
+
+
+def test_a_scheme_reads_the_file_s_sizes_and_its_own_parameters():
+    seen = []
+
+    def mine(problem, *, n_dl_ues, n_ul_aps, noise_dbm, ap_power_w, weight=0.1):
+        seen.extend([n_dl_ues, n_ul_aps, noise_dbm, ap_power_w, weight])
+
+    campaign.solve(random_channels(), mine, weight=0.3, ap_power_w=[1, 2])
+    assert seen == [2, 3, -90, (1, 2), 0.3]

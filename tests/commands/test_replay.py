@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+import scipy.io
+import xarray as xr
+
+import campaign
+from campaign.commands.steps import datasets
+from campaign.files import channel_files
+from tests.support import ALWAYS_DETECTED, cli, files_of, own_scheme, run
+
+POINT = {"tau_s": 5, "rho": 0.5}
+
+
+def test_replay_returns_exactly_the_stored_values_and_writes_nothing(swept):
+    stored, before = campaign.open(swept).drop_vars("stop_reason").load(), files_of(swept)
+    missed = stored["seed"][stored["detected"].min(["tau_s", "rho"]) == 0].to_numpy()
+    for seed, tau_s, rho in [
+        (0, 5, 0.2),
+        (39, 10, 0.8),
+        (missed[0], 5, 0.5),
+        (17, 10.0, 0.7 + 0.1),
+    ]:
+        again = campaign.replay(swept, seed, tau_s=tau_s, rho=rho)
+        point = stored.sel(seed=seed, tau_s=tau_s, rho=round(rho, 3))
+        xr.testing.assert_equal(again[list(stored)], point)
+    assert files_of(swept) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("--seed 1 tau_s=5", "rho: one of 0.2, 0.5, 0.8"),
+        ("--seed 1 tau_s=6 rho=0.2", "tau_s=6 is not in the store"),
+        ("--seed 1 tau=5 rho=0.2", "Did you mean tau_s?"),
+        ("--seed 99 tau_s=5 rho=0.2", "seed 99"),
+    ],
+)
+def test_replay_names_what_is_unclear(swept, arguments, said):
+    finished = cli("replay", swept, *arguments.split())
+    assert (finished.status, said in finished.err) == (2, True)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "rho=0.3 dl_qos=cps",
+        "csi=estimated angular_spread_deg=10 inter_ap_remainder_db=-40 hotspot_radius_m=3",
+        "n_ul_ues=0 n_dl_ues=1 design_margin_db=2",
+        "n_dl_ues=0 ul_combining=mmse antennas_per_ap=1",
+    ],
+)
+def test_a_replayed_channel_file_solves_to_the_stored_design(tmp_path, out, scenario, suffix):
+    stored = run(out, *scenario.split(), ALWAYS_DETECTED, "seeds=1").sel(seed=0)
+    file = tmp_path / f"channels{suffix}"
+    assert cli("replay", out, "--seed", 0, "--save-channels", file).status == 0
+    for scheme in ("sdr_ao", "cps", "spc"):
+        design = campaign.solve(file, scheme)
+        for name in ("design_status", "sinr_sensing_db", "sinr_dl_db", "sinr_ul_db"):
+            np.testing.assert_allclose(design[name], stored[name].sel(scheme=scheme), atol=2e-3)
+
+
+def test_a_missed_target_s_file_solves_to_the_design_without_sensing(tmp_path, swept):
+    stored = campaign.open(swept).sel(**POINT, scheme="sdr_ao").load()
+    missed = stored.sel(seed=stored["seed"][stored["design_status"] == 2][0])
+    campaign.replay(swept, missed["seed"], save_channels=tmp_path / "a.npz", **POINT)
+    design = campaign.solve(tmp_path / "a.npz")
+    assert design["design_status"] == 2
+    np.testing.assert_allclose(design["sinr_dl_db"], missed["sinr_dl_db"], atol=2e-3)
+    assert campaign.solve(tmp_path / "a.npz", target_declared=True)["design_status"] != 2
+
+
+def test_many_seeds_are_the_stored_values_and_the_single_replays(swept):
+    stored = campaign.open(swept).drop_vars("stop_reason").sel(POINT).load()
+    many = campaign.replay(swept, range(40), **POINT)
+    xr.testing.assert_equal(many[list(stored)], stored)
+    assert many["w_dl"].dims == ("seed", "scheme", "tx_antenna", "dl_ue")
+    for seed in (int(stored["ao_iterations"].max("scheme").fillna(0).argmin("seed")), 39):
+        one = campaign.replay(swept, seed, **POINT)
+        xr.testing.assert_identical(one, many.sel(seed=seed, ao_iteration=one["ao_iteration"]))
+
+
+def test_arrays_in_temporary_files_hold_the_same(tmp_path, swept, monkeypatch):
+    expected = campaign.replay(swept, range(6), save_channels=tmp_path / "a.npz", **POINT)
+    monkeypatch.setattr(datasets, "_MOST_IN_MEMORY", 100)
+    spilled = campaign.replay(swept, range(6), save_channels=tmp_path / "b.npz", **POINT)
+    xr.testing.assert_identical(spilled, expected)
+    with np.load(tmp_path / "a.npz") as a, np.load(tmp_path / "b.npz") as b:
+        np.testing.assert_equal(dict(a), dict(b))
+
+
+@pytest.mark.parametrize(
+    ("asked", "seeds"),
+    [("2:5", [2, 3, 4]), ("37:", [37, 38, 39]), (":9:4,1", [0, 4, 8, 1]), (np.array([3]), [3])],
+)
+def test_seeds_may_be_ranges_and_lists(swept, asked, seeds):
+    assert campaign.replay(swept, asked, **POINT)["seed"].to_numpy().tolist() == seeds
+
+
+@pytest.mark.parametrize(
+    ("asked", "said"),
+    [
+        (range(10**12), "seed 40 is not in the store"),
+        ("5:5", "no seed"),
+        ("1,1", "twice"),
+        ("0:9:0", "expected such as"),
+        ([1.5], "seed 1.5"),
+        ([[1, 2]], "not in the store"),
+        (None, "not in the store"),
+    ],
+)
+def test_unusable_seeds_are_refused(swept, asked, said):
+    with pytest.raises(campaign.InputError, match=said):
+        campaign.replay(swept, asked, **POINT)
+
+
+def test_a_saved_bank_pairs_each_page_with_its_design(tmp_path, out):
+    run(out, "grid.n_dl_ues=1,2", "seeds=6", ALWAYS_DETECTED)
+    for name in ("bank.npz", "bank.mat"):
+        many = campaign.replay(out, [5, 0, 2], n_dl_ues=1, save_channels=tmp_path / name)
+    with np.load(tmp_path / "bank.npz") as file:
+        first = dict(file)
+    last = scipy.io.loadmat(tmp_path / "bank.mat")
+    assert first["seed"].tolist() == [5, 0, 2]
+    assert first["schemes"].tolist() == ["sdr_ao", "cps", "spc"]
+    for key in ("h_dl", "w_dl", "sinr_dl_db"):
+        np.testing.assert_array_equal(first[key], many[key].isel(dl_ue=[0]))
+        np.testing.assert_array_equal(np.moveaxis(last[key], -1, 0), first[key])
+
+
+def test_a_bank_too_large_for_its_format_is_refused_at_the_first_seed(tmp_path, swept, monkeypatch):
+    monkeypatch.setattr(channel_files, "_MOST_MAT_BYTES", 1000)
+    with pytest.raises(campaign.InputError, match=r"or a \.npz file") as refusal:
+        campaign.replay(swept, range(40), save_channels=tmp_path / "bank.mat", **POINT)
+    assert refusal.value.__notes__ == ["This was seed 0."]
+    assert not list(tmp_path.iterdir())
+
+
+def test_one_seed_s_channels_are_saved_even_if_its_scheme_then_fails(tmp_path, out):
+    scheme = own_scheme(tmp_path, "assert seed != 1")
+    with pytest.warns(UserWarning, match="failed"):
+        run(out, f"schemes={scheme}", ALWAYS_DETECTED)
+    with pytest.raises(AssertionError):
+        campaign.replay(out, 1, save_channels=tmp_path / "a.mat")
+    assert np.isfinite(campaign.solve(tmp_path / "a.mat", "cps")["sinr_dl_db"]).all()

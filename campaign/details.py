@@ -11,7 +11,7 @@ from campaign.isac.algebra.arrays import to_db
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import Design
 from campaign.isac.realization import Outcome, Scene
-from campaign.outputs import VARIABLES
+from campaign.outputs import ALL_VARIABLES, VARIABLES
 
 
 class Detail(NamedTuple):
@@ -20,75 +20,117 @@ class Detail(NamedTuple):
     meaning: str
 
 
-_BOTH_ENDS = "rx_antenna tx_antenna"
 DETAILS = {
     "dl_ap_xy_m": Detail("dl_ap xy", "m", "DL AP positions"),
     "ul_ap_xy_m": Detail("ul_ap xy", "m", "UL AP positions"),
     "dl_ue_xy_m": Detail("dl_ue xy", "m", "DL UE positions"),
     "ul_ue_xy_m": Detail("ul_ue xy", "m", "UL UE positions"),
-    "target_xy_m": Detail("xy", "m", "true target position"),
+    "target_xy_m": Detail("target xy", "m", "true target position"),
+    "dl_ap_z_m": Detail("dl_ap", "m", "DL AP heights"),
+    "ul_ap_z_m": Detail("ul_ap", "m", "UL AP heights"),
+    "dl_ue_z_m": Detail("dl_ue", "m", "DL UE heights"),
+    "ul_ue_z_m": Detail("ul_ue", "m", "UL UE heights"),
+    "target_z_m": Detail("target", "m", "target height"),
     "h_dl": Detail("tx_antenna dl_ue", "1", "estimated DL channels"),
-    "h_ul": Detail("rx_antenna ul_ue", "1", "estimated UL channels"),
-    "h_target": Detail(_BOTH_ENDS, "1", "target channel that the design aims at"),
-    "h_residual": Detail(_BOTH_ENDS, "1", "inter-AP residual that the design knows"),
+    "h_ul": Detail("ul_antenna ul_ue", "1", "estimated UL channels"),
+    "h_target": Detail(
+        "target rx_antenna tx_antenna", "1", "target channel that the design aims at"
+    ),
+    "h_residual": Detail("rx_antenna tx_antenna", "1", "inter-AP residual that the design knows"),
     "w_dl": Detail("tx_antenna dl_ue", "W^0.5", "DL beams"),
-    "w_sensing": Detail("tx_antenna", "W^0.5", "sensing beam"),
-    "combiner": Detail("rx_antenna", "1", "sensing combiner"),
-    "ul_combiner": Detail("rx_antenna ul_ue", "1", "UL combiners"),
+    "w_sensing": Detail("tx_antenna target", "W^0.5", "sensing beam"),
+    "combiner": Detail("rx_antenna target", "1", "sensing combiner"),
+    "ul_combiner": Detail("ul_antenna ul_ue", "1", "UL combiners"),
     "ao_sinr_sensing_db": Detail("ao_iteration", "dB", "sensing SINR in each AO iteration"),
     "ao_ul_power_w": Detail("ao_iteration ul_ue", "W", "UL power in each AO iteration"),
 }
 """What a realization has beyond the variables that a store keeps."""
 
+_NOTHING = complex(np.nan, np.nan)
+
+
+def dims_of(name: str, parameters: Mapping[str, Any]) -> list[str]:
+    """One target needs no dimension. Only in half duplex do all antennas hear the UL."""
+    dims = DETAILS[name].dims
+    if parameters.get("n_targets", 1) == 1:
+        dims = dims.replace("target", "")
+    if parameters.get("duplex") != "tdd":
+        dims = dims.replace("ul_antenna", "rx_antenna")
+    return dims.split()
+
 
 def of_scene(scene: Scene) -> dict[str, Any]:
     """Where everything stands."""
     network = scene.network
-    aps, ues = _xy(network.aps), _xy(network.ues)
-    return {
-        "dl_ap_xy_m": aps[: network.n_dl_aps],
-        "ul_ap_xy_m": aps[network.n_dl_aps :],
-        "dl_ue_xy_m": ues[: network.n_dl_ues],
-        "ul_ue_xy_m": ues[network.n_dl_ues :],
-        "target_xy_m": _xy(scene.echo.position),
+    targets = network.targets_xyz_m.copy()
+    targets[:, :2] = [(echo.position.real, echo.position.imag) for echo in scene.echoes]
+    nodes = {
+        "dl_ap": network.ap_xyz_m[: network.n_dl_aps],
+        "ul_ap": network.ap_xyz_m[network.n_dl_aps :],
+        "dl_ue": network.ue_xyz_m[: network.n_dl_ues],
+        "ul_ue": network.ue_xyz_m[network.n_dl_ues :],
+        "target": targets if len(targets) > 1 else targets[0],
     }
+    places = {f"{node}_xy_m": xyz[..., :2] for node, xyz in nodes.items()}
+    return places | {f"{node}_z_m": xyz[..., 2] for node, xyz in nodes.items()}
 
 
-def of_problem(problem: Problem, noise_power_w: float) -> dict[str, Any]:
-    """The channels that the design knows, as plain amplitudes."""
-    amplitude = np.sqrt(noise_power_w)
+def of_channels(outcome: Outcome, noise_power_w: float, scene: Scene | None) -> dict[str, Any]:
+    """The channels that the design knows, as plain amplitudes. An undeclared target's is NaN."""
+    problem, amplitude = outcome.problem, np.sqrt(noise_power_w)
     return {
         "h_dl": problem.h_dl * amplitude,
-        "h_ul": problem.h_ul * amplitude,
-        "h_target": problem.h_target * amplitude,
+        "h_ul": _uplink(outcome)[0].h_ul * amplitude,
+        "h_target": _by_target(problem.h_targets * amplitude, scene, _NOTHING),
         "h_residual": problem.residual.matrix * amplitude,
     }
 
 
-def of_design(problem: Problem, design: Design | None) -> dict[str, Any]:
+def of_design(outcome: Outcome, scene: Scene | None) -> dict[str, Any]:
     """The beams, the combiners and the AO trace. An infeasible design is NaN throughout."""
-    (n_tx, n_dl), (n_rx, n_ul) = problem.h_dl.shape, problem.h_ul.shape
-    nothing = complex(np.nan, np.nan)
-    beams = design.beams if design else np.full((n_tx, n_dl + 1), nothing)
-    trace = design.trace if design else ()
+    problem, design, (ul_problem, ul_design) = outcome.problem, outcome.design, _uplink(outcome)
+    (n_dl, n_ul), n_rx = (len(problem.dl_target), len(problem.ul_target)), len(problem.h_target)
+    if design is None:
+        beams, silence, trace = problem.silence() + _NOTHING, _NOTHING, ()
+        combiners = np.full((n_rx, len(problem.targets)), _NOTHING)
+    else:
+        beams, silence, combiners, trace = design.beams, 0j, design.combiners, design.trace
     return {
-        "w_dl": beams[:, :-1],
-        "w_sensing": beams[:, -1],
-        "combiner": design.combiner if design else np.full(n_rx, nothing),
-        "ul_combiner": design.uplink.combiners if design else np.full((n_rx, n_ul), nothing),
+        "w_dl": beams[:, :n_dl],
+        "w_sensing": _by_target(beams[:, n_dl:].T, scene, silence).T,
+        "combiner": _by_target(combiners.T, scene, _NOTHING).T,
+        "ul_combiner": ul_design.uplink.combiners if ul_design else ul_problem.h_ul + _NOTHING,
         "ao_sinr_sensing_db": to_db(np.array([step.sensing_sinr for step in trace])),
         "ao_ul_power_w": np.array([step.ul_power for step in trace]).reshape(len(trace), n_ul),
     }
 
 
-def sizes_of(problem: Problem) -> dict[str, int]:
+def item_sizes(outcome: Outcome) -> dict[str, int]:
     """The length of each dimension that a design's variables have."""
+    return sizes_of(outcome.problem) | {"ul_ue": len(_uplink(outcome)[0].ul_target)}
+
+
+def sizes_of(problem: Problem) -> dict[str, int]:
     return {
         "dl_ue": len(problem.dl_target),
         "ul_ue": len(problem.ul_target),
         "dl_ap": len(problem.ap_power_w),
         "ul_ap": problem.ul_error.shape[1],
     }
+
+
+def _uplink(outcome: Outcome) -> tuple[Problem, Design | None]:
+    return getattr(outcome, "ul_half", None) or (outcome.problem, outcome.design)
+
+
+def _by_target(rows: np.ndarray, scene: Scene | None, undeclared: complex) -> np.ndarray:
+    """From a row for each declared target to one for each target, or to the only target's."""
+    if scene is None or len(scene.echoes) == 1:
+        return rows[0]
+    declared = np.flatnonzero(scene.declared(target_present=True))
+    every = np.full((len(scene.echoes), *rows.shape[1:]), undeclared)
+    every[declared] = rows[: len(declared)]
+    return every
 
 
 class Realization(Mapping[str, Any]):
@@ -99,12 +141,11 @@ class Realization(Mapping[str, Any]):
     """
 
     def __init__(self, outcome: Outcome, noise_power_w: float, scene: Scene | None = None) -> None:
-        problem = outcome.problem
         self._values = {name: value for record in outcome.records for name, value in record.items()}
         self._unread: list[Callable[[], Mapping[str, Any]]] = [
-            lambda: _not_computed(problem, with_network=scene is not None),
-            lambda: of_problem(problem, noise_power_w),
-            lambda: of_design(problem, outcome.design),
+            lambda: _not_computed(outcome, scene),
+            lambda: of_channels(outcome, noise_power_w, scene),
+            lambda: of_design(outcome, scene),
         ]
         if scene is not None:
             self._values |= scene.detection
@@ -147,14 +188,10 @@ def design_variables() -> tuple[Variable, ...]:
     )
 
 
-def _not_computed(problem: Problem, *, with_network: bool) -> dict[str, Any]:
-    sizes = sizes_of(problem)
+def _not_computed(outcome: Outcome, scene: Scene | None) -> dict[str, Any]:
+    sizes = item_sizes(outcome) | {"target": len(scene.echoes) if scene else 1}
     return {
         variable.name: np.full([sizes[dim] for dim in variable.dims[1:]], np.nan)
-        for variable in (VARIABLES if with_network else design_variables())
+        for variable in (ALL_VARIABLES if scene else design_variables())
         if variable.per_scheme
     }
-
-
-def _xy(positions: Any) -> np.ndarray:
-    return np.array(positions, dtype=complex)[..., None].view(float)

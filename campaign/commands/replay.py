@@ -23,8 +23,9 @@ from campaign.engine.store.reader import Store
 from campaign.errors import InputError, suggestion
 from campaign.files.channel_problems import as_page
 from campaign.isac import realization
+from campaign.isac.design.transmission import Outcome
 from campaign.isac.scenario import describe
-from campaign.isac.world.channels import noise_power_w
+from campaign.isac.world.propagation import noise_power_w
 from campaign.model import RadioModel
 from campaign.paths import absolute_path
 from campaign.process import one_thread
@@ -70,7 +71,10 @@ def replay(
     rows = {"seed": len(seeds), "scheme": len(study.schemes)}
     if not study.schemes:
         variables = [variable for variable in variables if not variable.per_scheme]
-    dataset = as_dataset(stack, variables, layout.items, rows).assign_coords(seed=seeds)
+    dataset = as_dataset(stack, variables, layout.items, rows, parameters).assign_coords(seed=seeds)
+    heights = [name for name in details.DETAILS if name.endswith("_z_m") and name in dataset]
+    if not any(dataset[name].fillna(0).any() for name in heights):
+        dataset = dataset.drop_vars(heights)
     if study.schemes:
         dataset = dataset.assign_coords(scheme=zarr_format.coordinate(study.schemes))
     if saver:
@@ -93,14 +97,15 @@ def _realize(
     stages = model.for_seed(seed)
     scene = stages.sense(parameters)
     declared = scene.declared(parameters["target_present"])
-    problem, _ = realization.train(stages.run, scene, declared)
+    posed, _ = realization.train(stages.run, scene, declared)
     noise = noise_power_w(parameters["noise_dbm"])
     if saver:
-        saver.add(row, as_page(problem, noise) | {"target_declared": declared})
+        saver.add(row, as_page(posed, noise) | {"target_declared": declared[0]})
+    outcomes = list(stages.transmit(scene, range(len(model.schemes))))
     stack.put((row,), {"status": Status.DONE, **scene.detection, **details.of_scene(scene)})
-    stack.put((row,), details.of_problem(problem, noise))
-    for column, outcome in enumerate(stages.transmit(scene, range(len(model.schemes)))):
-        for values in (*outcome.records, details.of_design(outcome.problem, outcome.design)):
+    stack.put((row,), details.of_channels([*outcomes, Outcome(posed, None, ())][0], noise, scene))
+    for column, outcome in enumerate(outcomes):
+        for values in (*outcome.records, details.of_design(outcome, scene)):
             stack.put((row, column), values)
 
 

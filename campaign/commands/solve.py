@@ -109,7 +109,9 @@ def _failures_explained() -> Iterator[None]:
 
 def _as_dataset(outcome: Outcome) -> xr.Dataset:
     stack = Stack(seeds=1, schemes=1)
-    for values in (*outcome.records, details.of_design(outcome.problem, outcome.design)):
+    for values in (*outcome.records, details.of_design(outcome, None)):
         stack.put((0, 0), values)
-    sizes, rows = details.sizes_of(outcome.problem), {"seed": 1, "scheme": 1}
-    return as_dataset(stack, details.design_variables(), sizes, rows).squeeze(list(rows), drop=True)
+    sizes, rows = details.item_sizes(outcome), {"seed": 1, "scheme": 1}
+    return as_dataset(stack, details.design_variables(), sizes, rows, {}).squeeze(
+        list(rows), drop=True
+    )

@@ -52,13 +52,11 @@ class Contents:
             if f"h_{link}" not in self.entries:
                 self._check_no_ues(link, any(antennas in e.shape for e in unused.values()))
         for key in paging.shapes:
-            leak, _, part = key.removeprefix("h_").partition("_")
-            if part in ("rx_basis", "tx_basis", "factors"):
-                self.require(f"h_{leak}_variance")
-            if part.endswith("basis"):
-                self.require(f"h_{leak}_rx_basis", f"h_{leak}_tx_basis")
-            if part == "error" and f"h_{leak}_covariance" in self.shapes:
-                raise InputError(f"give {key} or h_{leak}_covariance, not both")
+            if key.endswith("_basis"):
+                channel = key.rsplit("_", 2)[0]
+                self.require(*(f"{channel}_{p}" for p in ("variance", "rx_basis", "tx_basis")))
+            if key.endswith("_error") and (rival := key[:-5] + "covariance") in self.shapes:
+                raise InputError(f"give {key} or {rival}, not both")
         absent = [key for key in (*KEYS, "scheme") if key not in self.entries]
         for name in unused.keys() - {"scheme", *self._designs}:
             meant = get_close_matches(name.lower(), absent, 1, 0.8)

@@ -11,6 +11,7 @@ Shape = tuple[int, ...]
 
 DESIGN_PARAMETERS = (
     *("rho", "baselines", "dl_qos", "ul_combining", "design_margin_db", "refine_backoff_db"),
+    *("rzf_regularisation", "sensing_leakage", "outage_target", "priority", "sensing_target_db"),
     *("ao_tolerance_db", "ao_max_iterations", "bisection_tolerance", "bisection_max_steps"),
 )
 DEMANDS = ("dl_target_db", "ul_target_db", "ap_power_w", "ue_power_w")
@@ -19,7 +20,8 @@ DEMANDS = ("dl_target_db", "ul_target_db", "ap_power_w", "ue_power_w")
 MOST_NUMBERS = 2**26  # in one key: a gigabyte
 
 
-def _leak(key: str) -> dict[str, str]:
+def _between_aps(key: str) -> dict[str, str]:
+    """A channel's known matrix, and the keys of its random part."""
     parts = dict.fromkeys(("variance", "rx_basis", "tx_basis"), "M_ul M_dl N N")
     parts["factors"] = "M_ul M_dl Q N N"
     return {key: "N_rx N_tx"} | {f"{key}_{part}": axes for part, axes in parts.items()}
@@ -27,16 +29,20 @@ def _leak(key: str) -> dict[str, str]:
 
 AXES = {
     "antennas_per_ap": "",
-    "h_target": "N_rx N_tx",
+    **_between_aps("h_target"),
     "h_dl": "N_tx K_dl",
     "h_ul": "N_rx K_ul",
-    **_leak("h_residual"),
-    **_leak("h_direct"),
+    **_between_aps("h_residual"),
+    **_between_aps("h_direct"),
+    **_between_aps("h_echo"),
     "h_dl_covariance": "K_dl M_dl N N",
     "h_ul_covariance": "K_ul M_ul N_ul N_ul",
     "h_dl_error": "N_tx K_dl",
     "h_ul_error": "N_rx K_ul",
+    "h_ul_shared_covariance": "K_ul K_ul M_ul N_ul N_ul",
+    "h_ul_shared_error": "K_ul K_ul M_ul",
     "cross_gain": "K_ul K_dl",
+    "cross_scatter": "K_ul K_dl",
     "noise_power_w": "",
     "ap_power_w": "M_dl",
     "ue_power_w": "K_ul",
@@ -46,7 +52,7 @@ AXES = {
 }
 """Each key that holds numbers, after those that give its lengths."""
 
-_ONE_MAY_STAND_FOR_ALL = (*DEMANDS, "h_dl_error", "h_ul_error", "cross_gain")
+_ONE_MAY_STAND_FOR_ALL = (*DEMANDS, "h_dl_error", "h_ul_error", "cross_gain", "cross_scatter")
 _LIMITS = {"N_rx": MAX_ANTENNAS, "N_tx": MAX_ANTENNAS, "K_dl": MAX_UES, "K_ul": MAX_UES}
 
 

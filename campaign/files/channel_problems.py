@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from campaign import details
 from campaign.errors import InputError
 from campaign.files.channel_keys import MOST_NUMBERS
 from campaign.isac.algebra.arrays import Complex, Real, from_db, hermitian, to_db
@@ -99,18 +98,29 @@ class _Values:
             raise InputError(f"{key}: APs this large need one variance for all their antennas")
         return by_ap[..., None] * np.eye(per_ap, dtype=complex)
 
-    def leak(self, key: str, shape: tuple[int, int]) -> Leak:
-        matrix = self.channel(key, shape)
-        if f"{key}_variance" not in self.page:
-            return Leak(matrix)
+    def shared_errors(self) -> Blocks | None:
+        if (key := "h_ul_shared_covariance") in self.page:
+            return self.over_noise(key, self.numbers(key), 1)
+        if (key := "h_ul_shared_error") in self.page:
+            return self.over_noise(key, self.real(key, self.page[key].shape), 1)
+        return None
+
+    def random_part(self, key: str, shape: tuple[int, ...]) -> PairCovariance | None:
+        variance, rx, tx, factors = (f"{key}_{part}" for part in PairCovariance._fields)
+        if variance not in self.page and factors not in self.page:
+            return None
         pairs = (shape[0] // self.per_ap, shape[1] // self.per_ap, self.per_ap, self.per_ap)
-        rx, tx, factors = (f"{key}_{part}" for part in PairCovariance._fields[1:])
-        covariance = PairCovariance(
-            self.gains(f"{key}_variance", pairs),
+        return PairCovariance(
+            self.gains(variance, pairs),
             *(self.numbers(basis) if basis in self.page else None for basis in (rx, tx)),
             self.channel(factors) if factors in self.page else None,
         )
-        return Leak(matrix, covariance)
+
+    def leak(self, key: str, shape: tuple[int, ...]) -> Leak | None:
+        covariance = self.random_part(key, shape)
+        if key not in self.page and covariance is None:
+            return None
+        return Leak(self.channel(key, shape), covariance)
 
 
 def _audible(channels: Complex) -> np.ndarray:
@@ -118,7 +128,16 @@ def _audible(channels: Complex) -> np.ndarray:
     return np.abs(channels) > from_db(-_WIDEST_DB)
 
 
-def as_problem(page: Mapping[str, Any], *, design_margin_db: float, ul_combining: str) -> Problem:
+def as_problem(
+    page: Mapping[str, Any],
+    *,
+    design_margin_db: float,
+    ul_combining: str,
+    sensing_leakage: str,
+    outage_target: float | None,
+    priority: str,
+    sensing_target_db: float | None,
+) -> Problem:
     values = _Values(page)
     h_target = values.channel("h_target")
     if not _audible(h_target).any():
@@ -126,22 +145,34 @@ def as_problem(page: Mapping[str, Any], *, design_margin_db: float, ul_combining
     (n_rx, n_tx), per_ap = h_target.shape, values.per_ap
     h_dl, h_ul = values.ue_channels("h_dl", n_tx), values.ue_channels("h_ul", n_rx)
     n_dl, n_ul = h_dl.shape[1], h_ul.shape[1]
-    direct = "h_direct" in page or "h_direct_variance" in page
+    target_error, echo_leak = values.random_part("h_target", h_target.shape), None
+    if sensing_leakage == "echo":
+        echo_leak = values.leak("h_echo", h_target.shape) or Leak(h_target, target_error)
+    cross_gain = values.gains("cross_gain", (n_ul, n_dl))
+    cross_scatter = values.gains("cross_scatter", (n_ul, n_dl)) if "cross_scatter" in page else None
+    if cross_scatter is not None and (cross_scatter > cross_gain * (1 + 1e-6)).any():
+        raise InputError("cross_scatter is a part of cross_gain, and so cannot exceed it")
     return Problem(
         h_dl=h_dl,
         h_ul=h_ul,
         dl_error=values.errors("dl", h_dl, per_ap),
         ul_error=values.errors("ul", h_ul, n_rx if n_rx % per_ap else per_ap),
-        cross_gain=values.gains("cross_gain", (n_ul, n_dl)),
+        cross_gain=cross_gain,
         h_target=h_target,
-        residual=values.leak("h_residual", (n_rx, n_tx)),
-        direct=values.leak("h_direct", (n_rx, n_tx)) if direct else None,
+        residual=values.leak("h_residual", h_target.shape) or Leak(np.zeros_like(h_target)),
+        direct=values.leak("h_direct", h_target.shape),
         ap_power_w=values.watts("ap_power_w", n_tx // per_ap),
         ue_power_w=values.watts("ue_power_w", n_ul),
         dl_target=from_db(values.decibels("dl_target_db", n_dl) + design_margin_db),
         ul_target=from_db(values.decibels("ul_target_db", n_ul) + design_margin_db),
         margin=from_db(design_margin_db),
         ul_combining=ul_combining,
+        target_error=target_error,
+        echo_leak=echo_leak,
+        sensing_target=from_db(sensing_target_db) if priority == "communication" else None,
+        outage_target=outage_target,
+        cross_scatter=cross_scatter,
+        ul_shared_error=values.shared_errors(),
     )
 
 
@@ -153,29 +184,43 @@ def is_declared(page: Mapping[str, Any]) -> bool:
 
 def as_page(problem: Problem, noise: float) -> dict[str, Any]:
     """The inverse of `as_problem`, for a noise power in watts."""
-    amplitude, per_ap = np.sqrt(noise), problem.antennas_per_ap
-    page = details.of_problem(problem, noise) | {
+    per_ul_ap = len(problem.h_ul) // problem.ul_error.shape[1]
+    page: dict[str, Any] = {
+        "h_dl": problem.h_dl * np.sqrt(noise),
+        "h_ul": problem.h_ul * np.sqrt(noise),
         "cross_gain": problem.cross_gain * noise,
-        "antennas_per_ap": per_ap,
+        "antennas_per_ap": problem.antennas_per_ap,
         "noise_power_w": noise,
         "ap_power_w": problem.ap_power_w,
         "ue_power_w": problem.ue_power_w,
         "dl_target_db": to_db(problem.dl_target / problem.margin),
         "ul_target_db": to_db(problem.ul_target / problem.margin),
     }
-    for link, error in (("dl", problem.dl_error), ("ul", problem.ul_error)):
+    errors = ("dl", problem.dl_error, problem.antennas_per_ap), ("ul", problem.ul_error, per_ul_ap)
+    for link, error, per_ap in errors:
         if error.ndim == 2:
-            page[f"h_{link}_error"] = error.T.repeat(len(page[f"h_{link}"]) // error.shape[1], 0)
-            page[f"h_{link}_error"] *= noise
+            page[f"h_{link}_error"] = error.T.repeat(per_ap, axis=0) * noise
         else:
             page[f"h_{link}_covariance"] = error * noise
-    for key, leak in (("h_residual", problem.residual), ("h_direct", problem.direct)):
+    if problem.cross_scatter is not None:
+        page["cross_scatter"] = problem.cross_scatter * noise
+    if (shared := problem.ul_shared_error) is not None:
+        page["h_ul_shared_error" if shared.ndim == 3 else "h_ul_shared_covariance"] = shared * noise
+    leaks = {
+        "h_residual": problem.residual,
+        "h_direct": problem.direct,
+        "h_echo": problem.echo_leak,
+    }
+    for key, leak in {**leaks, "h_target": Leak(problem.h_target, problem.target_error)}.items():
         if leak is not None:
-            page[key] = leak.matrix * amplitude
-            scales = (noise, 1, 1, amplitude)
-            for part, values, scale in zip(
-                PairCovariance._fields, leak.covariance or (), scales, strict=False
-            ):
-                if values is not None:
-                    page[f"{key}_{part}"] = values * scale
+            page |= _leak_keys(key, leak, noise)
     return page
+
+
+def _leak_keys(key: str, leak: Leak, noise: float) -> dict[str, Any]:
+    amplitude = np.sqrt(noise)
+    parts = zip(
+        PairCovariance._fields, leak.covariance or (), (noise, 1, 1, amplitude), strict=False
+    )
+    random = {f"{key}_{part}": array * unit for part, array, unit in parts if array is not None}
+    return {key: leak.matrix * amplitude, **random}

@@ -193,7 +193,7 @@ def test_ues_whose_channel_has_another_name_are_not_dropped(link):
 @pytest.mark.parametrize(
     ("change", "said"),
     [
-        ({"h_direct_factors": np.ones((3, 2, 1, 2, 2))}, "h_direct_variance is missing"),
+        ({"h_direct_tx_basis": np.ones((3, 2, 2, 2))}, "h_direct_variance is missing"),
         (
             {"h_residual_variance": 0, "h_residual_rx_basis": np.ones((3, 2, 2, 2))},
             "h_residual_tx_basis is missing",

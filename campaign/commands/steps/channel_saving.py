@@ -13,10 +13,21 @@ from campaign.files import channel_files
 from campaign.files.channel_contents import KEYS
 from campaign.files.channel_keys import DESIGN_PARAMETERS
 
+_NEEDS = {
+    "n_targets": (1, "describes one target"),
+    "duplex": ("nafd", "has no UL channels to the DL APs"),
+}
+
 
 class ChannelSaver:
     def __init__(self, path: Path, parameters: Mapping[str, Any], seeds: int | list[int]) -> None:
         channel_files.check_name(path)
+        for name, (possible, why) in _NEEDS.items():
+            if parameters.get(name, possible) != possible:
+                raise InputError(
+                    f"save_channels: a channel file {why}, so it would not give the designs of "
+                    f"{name}={parameters[name]}. Without it, replay still returns their arrays."
+                )
         self._path, self._count = path, len(seeds) if isinstance(seeds, list) else None
         self._settings = {n: parameters[n] for n in DESIGN_PARAMETERS if parameters[n] is not None}
         # Some seeds' errors have more factors than others', and a factor of zeros adds nothing.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from campaign.details import DETAILS
+from campaign.details import DETAILS, dims_of
 from campaign.engine.store.layout import Variable
 from campaign.files.formats.raw import check_room
 
@@ -60,7 +60,11 @@ def _allocated(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 
 
 def as_dataset(
-    stack: Stack, variables: Iterable[Variable], items: Mapping[str, int], rows: Mapping[str, int]
+    stack: Stack,
+    variables: Iterable[Variable],
+    items: Mapping[str, int],
+    rows: Mapping[str, int],
+    parameters: Mapping[str, Any],
 ) -> xr.Dataset:
     """`variables` as a store gives them, and the stack's details.
 
@@ -69,7 +73,7 @@ def as_dataset(
     details = {}
     sizes = {**items, **rows}
     for name in (name for name in DETAILS if name in stack.arrays):
-        own, shape = DETAILS[name].dims.split(), stack.arrays[name].shape
+        own, shape = dims_of(name, parameters), stack.arrays[name].shape
         details[name] = (*list(rows)[: len(shape) - len(own)], *own)
         sizes |= {d: max(n, sizes.get(d, 0)) for d, n in zip(details[name], shape, strict=True)}
 

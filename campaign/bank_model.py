@@ -33,7 +33,10 @@ class BankModel(RadioModel):
         return PageSeed(self, seed, self.inputs([seed])[0] if page is None else page)
 
     def check_placement(self, grid: Grid) -> None:
-        """Nothing is placed. Raise InputError if a part asks for what a page cannot tell."""
+        """Nothing is placed. Raise InputError if an option or a part needs what no page has."""
+        for parameters in grid:
+            ues = {"n_dl_ues": self.bank.items["dl_ue"]}
+            page_design.check_design(parameters | ues, self.schemes)
         known = {*page_design.OF_A_PAGE, *grid.fixed, *grid.swept}
         for kind in ("scheme", "metric"):
             for label in self.kit.labels(kind):

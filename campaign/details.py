@@ -18,6 +18,7 @@ class Detail(NamedTuple):
     dims: str
     units: str
     meaning: str
+    target_axis: int | None = None  # where `target` goes, if there are several
 
 
 DETAILS = {
@@ -25,22 +26,20 @@ DETAILS = {
     "ul_ap_xy_m": Detail("ul_ap xy", "m", "UL AP positions"),
     "dl_ue_xy_m": Detail("dl_ue xy", "m", "DL UE positions"),
     "ul_ue_xy_m": Detail("ul_ue xy", "m", "UL UE positions"),
-    "target_xy_m": Detail("target xy", "m", "true target position"),
+    "target_xy_m": Detail("xy", "m", "true target position", 0),
     "dl_ap_z_m": Detail("dl_ap", "m", "DL AP heights"),
     "ul_ap_z_m": Detail("ul_ap", "m", "UL AP heights"),
     "dl_ue_z_m": Detail("dl_ue", "m", "DL UE heights"),
     "ul_ue_z_m": Detail("ul_ue", "m", "UL UE heights"),
-    "target_z_m": Detail("target", "m", "target height"),
+    "target_z_m": Detail("", "m", "target height", 0),
     "h_dl": Detail("tx_antenna dl_ue", "1", "estimated DL channels"),
-    "h_ul": Detail("ul_antenna ul_ue", "1", "estimated UL channels"),
-    "h_target": Detail(
-        "target rx_antenna tx_antenna", "1", "target channel that the design aims at"
-    ),
+    "h_ul": Detail("rx_antenna ul_ue", "1", "estimated UL channels"),
+    "h_target": Detail("rx_antenna tx_antenna", "1", "target channel that the design aims at", 0),
     "h_residual": Detail("rx_antenna tx_antenna", "1", "inter-AP residual that the design knows"),
     "w_dl": Detail("tx_antenna dl_ue", "W^0.5", "DL beams"),
-    "w_sensing": Detail("tx_antenna target", "W^0.5", "sensing beam"),
-    "combiner": Detail("rx_antenna target", "1", "sensing combiner"),
-    "ul_combiner": Detail("ul_antenna ul_ue", "1", "UL combiners"),
+    "w_sensing": Detail("tx_antenna", "W^0.5", "sensing beam", 1),
+    "combiner": Detail("rx_antenna", "1", "sensing combiner", 1),
+    "ul_combiner": Detail("rx_antenna ul_ue", "1", "UL combiners"),
     "ao_sinr_sensing_db": Detail("ao_iteration", "dB", "sensing SINR in each AO iteration"),
     "ao_ul_power_w": Detail("ao_iteration ul_ue", "W", "UL power in each AO iteration"),
 }
@@ -50,13 +49,13 @@ _NOTHING = complex(np.nan, np.nan)
 
 
 def dims_of(name: str, parameters: Mapping[str, Any]) -> list[str]:
-    """One target needs no dimension. Only in half duplex do all antennas hear the UL."""
-    dims = DETAILS[name].dims
-    if parameters.get("n_targets", 1) == 1:
-        dims = dims.replace("target", "")
-    if parameters.get("duplex") != "tdd":
-        dims = dims.replace("ul_antenna", "rx_antenna")
-    return dims.split()
+    """Several targets add a dimension, and in half duplex all APs' antennas hear the UL."""
+    dims, axis = DETAILS[name].dims.split(), DETAILS[name].target_axis
+    if axis is not None and parameters.get("n_targets", 1) > 1:
+        dims.insert(axis, "target")
+    if dims == ["rx_antenna", "ul_ue"] and parameters.get("duplex") == "tdd":
+        dims[0] = "antenna"
+    return dims
 
 
 def of_scene(scene: Scene) -> dict[str, Any]:

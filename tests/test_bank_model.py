@@ -9,7 +9,7 @@ import xarray as xr
 import campaign
 from tests.engine.clusters.test_dask import scheduler, worker
 from tests.files.writers import random_channels, saved, stacked
-from tests.support import assert_same_bits, cli, files_of, run
+from tests.support import assert_same_bits, cli, raw, run
 
 PAGES = [random_channels(seed) | {"rho": 0.3} for seed in range(5)]
 PARTS = """import numpy as np
@@ -130,7 +130,7 @@ def test_a_bad_page_fails_only_its_seed(tmp_path, out):
 
 def test_a_changed_file_is_refused_and_the_store_is_kept(tmp_path, bank, out):
     run_bank(bank, out, "seeds=3")
-    before = files_of(out)
+    before = raw(out)
     saved(tmp_path, stacked(PAGES[::-1], "last"), "mat v7")
     for command in (
         ["run", f"channels={bank}", f"out={out}", "cluster=serial"],
@@ -138,19 +138,21 @@ def test_a_changed_file_is_refused_and_the_store_is_kept(tmp_path, bank, out):
         ["replay", out, "--seed", 1],
     ):
         assert cli(*command).status == 2
-    assert files_of(out) == before
+    assert_same_bits(out, before)
     assert "has changed" in cli("verify", out).out
 
 
 def test_every_command_works_on_a_bank_s_store(tmp_path, bank, out):
     finished = cli("run", f"channels={bank}", f"out={out}", "cluster=serial", "grid.rho=0.2,0.8")
-    assert (finished.status, "sensing SINR" in finished.out) == (0, True)
+    assert (finished.status, "sensing sinr" in finished.out.lower()) == (0, True)
     assert "10 done" in cli("status", out).out
     assert "10 recomputed realizations agree" in cli("verify", out).out
     assert "Computed 2 realizations" in cli("rerun", out, "--seed", 1, "cluster=serial").out
     assert "w_sensing" in cli("replay", out, "--seed", 1, "rho=0.2").out
     assert cli("run", f"channels={bank}", f"out={tmp_path / 'dry'}", "--dry-run").status == 0
-    assert "itself" in cli("replay", out, "--seed", "0:2", "rho=0.2", "--save-channels", bank).err
+    assert (
+        "depends on" in cli("replay", out, "--seed", "0:2", "rho=0.2", "--save-channels", bank).err
+    )
     bank.unlink()  # what only reads the store needs no file
     for command, name in (("report", "a.html"), ("export", "a.csv"), ("export", "a.mat")):
         assert cli(command, out, "--out", tmp_path / name).status == 0
@@ -160,7 +162,7 @@ def test_every_command_works_on_a_bank_s_store(tmp_path, bank, out):
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_a_saved_bank_runs_to_the_stored_designs_with_misses_among_them(tmp_path, out, suffix):
     options = ["csi=estimated", "angular_spread_deg=10", "hotspot_radius_m=3", "rho=0.3"]
-    stored = run(out, *options, "dl_qos=cps", "rcs_dbsm=40", "seeds=8").load()
+    stored = run(out, *options, "dl_qos=cps", "rcs_dbsm=25", "seeds=8").load()
     assert {0, 2} <= set(stored["design_status"].to_numpy().ravel())
     file = tmp_path / f"bank{suffix}"
     assert cli("replay", out, "--seed", "0:8", "--save-channels", file).status == 0

@@ -7,24 +7,24 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from pydantic import ValidationError
 
 from campaign import details
+from campaign.bank_model import PageSeed
 from campaign.commands.steps import provenance
 from campaign.commands.steps.channel_saving import ChannelSaver
 from campaign.commands.steps.datasets import Stack, as_dataset
-from campaign.commands.steps.models import model_of, with_present_files
+from campaign.commands.steps.models import edited_parts, model_of, with_present_files
 from campaign.commands.steps.seed_lists import chosen_seeds
 from campaign.config.overrides import plain, spelled
-from campaign.config.study import Study, checked
+from campaign.config.study import Study
 from campaign.engine.store import zarr_format
 from campaign.engine.store.layout import OUTDATED, STATUS, Status
 from campaign.engine.store.reader import Store
 from campaign.errors import InputError, suggestion
-from campaign.files.channel_problems import as_page
+from campaign.files import page_design
+from campaign.files.channel_problems import as_page, is_declared
 from campaign.isac import realization
 from campaign.isac.design.transmission import Outcome
-from campaign.isac.scenario import describe
 from campaign.isac.world.propagation import noise_power_w
 from campaign.model import RadioModel
 from campaign.paths import absolute_path
@@ -54,7 +54,9 @@ def replay(
     parameters = study.points.at(_located(study, point))
     saver = None
     if save_channels is not None:
-        saver = ChannelSaver(absolute_path(save_channels), parameters, chosen)
+        if str(path := absolute_path(save_channels)) in study.paths:
+            raise InputError(f"save_channels: {path} is a file that the store itself depends on")
+        saver = ChannelSaver(path, parameters, chosen)
     model = model_of(study)
     model.prepare()
 
@@ -80,7 +82,11 @@ def replay(
     if saver:
         saver.finish(dataset)
     labels = {
-        name: ((), zarr_format.coordinate(values)[values.index(parameters[name])], describe(name))
+        name: (
+            (),
+            zarr_format.coordinate(values)[values.index(parameters[name])],
+            study.describe(name),
+        )
         for name, values in study.points.swept.items()
     }
     return (dataset if chosen is seeds else dataset.isel(seed=0)).assign_coords(labels)
@@ -96,16 +102,22 @@ def _realize(
 ) -> None:
     stages = model.for_seed(seed)
     scene = stages.sense(parameters)
-    declared = scene.declared(parameters["target_present"])
-    posed, _ = realization.train(stages.run, scene, declared)
-    noise = noise_power_w(parameters["noise_dbm"])
+    if isinstance(stages, PageSeed):
+        world, posed = None, page_design.pose(stages.run, stages.page)
+        noise, declared = page_design.noise_of(stages.page), is_declared(stages.page)
+    else:
+        decisions = scene.declared(parameters["target_present"])
+        world, (posed, _) = scene, realization.train(stages.run, scene, decisions)
+        noise, declared = noise_power_w(parameters["noise_dbm"]), decisions[0]
+        stack.put((row,), details.of_scene(scene))
     if saver:
-        saver.add(row, as_page(posed, noise) | {"target_declared": declared[0]})
-    outcomes = list(stages.transmit(scene, range(len(model.schemes))))
-    stack.put((row,), {"status": Status.DONE, **scene.detection, **details.of_scene(scene)})
-    stack.put((row,), details.of_channels([*outcomes, Outcome(posed, None, ())][0], noise, scene))
+        saver.add(row, as_page(posed, noise) | {"target_declared": declared})
+    outcomes = list(stages.outcomes(scene, range(len(model.schemes))))
+    first = outcomes[0] if outcomes else Outcome(posed, None, ())
+    stack.put((row,), {"status": Status.DONE, **scene.detection})
+    stack.put((row,), details.of_channels(first, noise, world))
     for column, outcome in enumerate(outcomes):
-        for values in (*outcome.records, details.of_design(outcome, scene)):
+        for values in (*outcome.records, details.of_design(outcome, world)):
             stack.put((row, column), values)
 
 
@@ -113,8 +125,8 @@ def _present_study(store: Store) -> Study:
     stored = Study.stored_in(store.attributes)
     stored.check_points()
     study = with_present_files(stored)
-    if study != stored:
-        warnings.warn("a scheme's file was edited; this replay runs it as it is now", stacklevel=3)
+    for part in edited_parts(stored, study):
+        warnings.warn(f"the {part} was edited; this replay runs it as it is now", stacklevel=3)
     return study
 
 
@@ -126,7 +138,7 @@ def _located(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
         if name not in grid.swept and name not in grid.fixed:
             axes = suggestion(name, grid.swept) if grid.axes else "It has no axes."
             raise InputError(f"the store has no axis {name}. {axes}")
-        matches = _matches(name, plain(value), grid.values(name))
+        matches = _matches(study, name, plain(value))
         if axis := grid.axis_of(name):
             places[axis] &= matches
             if not places[axis]:
@@ -139,13 +151,14 @@ def _located(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
     return {axis: grid.axes[axis][place] for axis, (place,) in places.items()}
 
 
-def _matches(name: str, value: Any, values: tuple[Any, ...]) -> set[int]:
+def _matches(study: Study, name: str, value: Any) -> set[int]:
+    values = study.points.values(name)
     unset = value == "null" or (isinstance(value, float) and math.isnan(value))
     try:
-        wanted = None if unset else checked(name, value)
+        wanted = None if unset else study.checked(name, value)
         if places := {place for place, stored in enumerate(values) if stored == wanted}:
             return places
-    except (ValidationError, InputError):
+    except ValueError:
         pass
     raise InputError(f"{name}={value} is not in the store, which has {_listed(values)}")
 

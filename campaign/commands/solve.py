@@ -13,17 +13,18 @@ import campaign
 from campaign import details
 from campaign.commands.steps.datasets import Stack, as_dataset
 from campaign.commands.steps.models import lone_scheme
-from campaign.config.study import Solver, explain
+from campaign.config.study import Solver, checked, explain
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
 from campaign.errors import CampaignError, InputError, suggestion
 from campaign.files import named_arrays, page_design, paging
-from campaign.files.channel_contents import ANCHOR, KEYS, Contents, design_parameters
+from campaign.files.channel_contents import ANCHOR, KEYS, Contents
 from campaign.files.formats.entry import Entry
 from campaign.isac.design.transmission import Outcome
 from campaign.isac.scenario import Scenario
 from campaign.isac.solvers.dispatch import check_usable
 from campaign.isac.solvers.program import SolverError
+from campaign.own_outputs import extras_record
 from campaign.parts.contract import PartError
 from campaign.paths import absolute_path
 from campaign.process import one_thread
@@ -41,24 +42,25 @@ def solve(
     own, and any of the file's keys, over which they win. An infeasible problem is a result: see
     `design_status`.
     """
-    solver = _solver(parameters.pop("solver", "native"))
     with _opened(channels) as entries:
         overrides = {name: parameters[name] for name in KEYS if name in parameters}
         contents = Contents(entries | _as_entries(overrides))
-        designer, own = lone_scheme(scheme or contents.scheme() or "sdr_ao", parameters)
+        scheme = contents.scheme() or "sdr_ao" if scheme is None else scheme
+        designer, own = lone_scheme(scheme, parameters)
         _check_known(parameters, [*KEYS, *own, "solver"])
         file = channels if isinstance(channels, str | Path) else "FILE"
         read = paging.of_one(contents.shapes, contents.per_ap, str(file))
         contents.check_names(read)
         contents.require(*contents.lacking(read))
-        settings = design_parameters(contents.parameters())
+        chosen = contents.parameters() | {"solver": parameters.get("solver", "native")}
         page = contents.shared(read)
-    check_usable(solver)
+    settings = page_design.parameters_of(page) | own
+    settings |= {name: _checked(name, value) for name, value in chosen.items()}
+    page_design.check_design(settings, [str(scheme).lower()])
+    check_usable(settings["solver"])
 
-    known = dict(Scenario()) | page_design.parameters_of(page) | settings | own
     with one_thread(), _failures_explained():
-        run = StageCache(known | {"solver": solver})
-        return _as_dataset(page_design.serve(run, page, designer, Streams(0, 0)))
+        return _as_dataset(page_design.serve(StageCache(settings), page, designer, Streams(0, 0)))
 
 
 def _opened(channels: Channels) -> AbstractContextManager[dict[str, Entry]]:
@@ -74,11 +76,13 @@ def _as_entries(values: Mapping[Any, Any]) -> dict[str, Entry]:
     return {str(k): Entry.of(str(k), () if v is None else v) for k, v in values.items()}
 
 
-def _solver(name: Any) -> str:
+def _checked(name: str, value: Any) -> Any:
     try:
-        return TypeAdapter(Solver).validate_python(name)
+        return (
+            TypeAdapter(Solver).validate_python(value) if name == "solver" else checked(name, value)
+        )
     except ValidationError as error:
-        raise InputError(f"solver: {explain(error)[1]}") from None
+        raise InputError(f"{name}: {explain(error)[1]}") from None
 
 
 def _check_known(parameters: Mapping[str, Any], known: list[str]) -> None:
@@ -109,9 +113,9 @@ def _failures_explained() -> Iterator[None]:
 
 def _as_dataset(outcome: Outcome) -> xr.Dataset:
     stack = Stack(seeds=1, schemes=1)
-    for values in (*outcome.records, details.of_design(outcome, None)):
+    extras = extras_record(outcome.design.extras if outcome.design else {})
+    for values in (*outcome.records, extras, details.of_design(outcome, None)):
         stack.put((0, 0), values)
     sizes, rows = details.item_sizes(outcome), {"seed": 1, "scheme": 1}
-    return as_dataset(stack, details.design_variables(), sizes, rows, {}).squeeze(
-        list(rows), drop=True
-    )
+    variables = (*details.design_variables(), *extras.variables)
+    return as_dataset(stack, variables, sizes, rows, {}).squeeze(list(rows), drop=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from campaign.errors import InputError
 from campaign.files import named_arrays, paging
-from campaign.files.channel_contents import ANCHOR, Contents, Page, design_parameters
+from campaign.files.channel_contents import ANCHOR, Contents, Page
 from campaign.files.channel_keys import DEMANDS, DESIGN_PARAMETERS
 from campaign.isac.scenario import Scenario
 
@@ -73,8 +73,8 @@ class Bank:
                 )
         if lacking := [name for name in self.lacking if name not in given]:
             raise InputError(f"{lacking[0]} is missing: put it in {self.path}, or set it here")
-        own = {name: value for name, value in self.parameters.items() if name not in given}
-        return design_parameters(own) | {name: own[name] for name in DEMANDS if name in own}
+        defaults = {name: Scenario.model_fields[name].default for name in DESIGN_PARAMETERS}
+        return defaults | self.parameters
 
     def check_unchanged(self) -> None:
         path = Path(self.path)

@@ -7,7 +7,6 @@ from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from campaign.errors import InputError
 from campaign.files.channel_keys import AXES, DESIGN_PARAMETERS, Shape, applies, required
@@ -142,16 +141,3 @@ def expected(key: str) -> str:
     if len(axes) == 1:
         return f"one number, or {axes[0]} of them"
     return f"shape ({', '.join(axes)})" if axes else "one number"
-
-
-def design_parameters(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Every design parameter, checked, with the defaults of those that are not given."""
-    try:
-        scenario = Scenario(**given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        problem = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
-        if first["loc"]:
-            problem = f"{first['loc'][0]}: {problem}; got {str(first['input'])[:80]}"
-        raise InputError(problem) from None
-    return {name: getattr(scenario, name) for name in DESIGN_PARAMETERS}

@@ -1,10 +1,13 @@
 """Stage 4 on one page of a channel file, for `solve` and for banks alike."""
 
 import math
+from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from campaign.errors import InputError
 from campaign.files.channel_contents import Page
 from campaign.files.channel_keys import DEMANDS
 from campaign.files.channel_problems import as_problem, is_declared
@@ -12,9 +15,11 @@ from campaign.isac.algebra.arrays import Streams
 from campaign.isac.data import scoring
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import starting_point
+from campaign.isac.design.combinations import design_refusals, scheme_refusals
 from campaign.isac.design.comm_only import comm_only
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, design
+from campaign.isac.scenario import Scenario
 from campaign.isac.stages import Stages
 
 OF_A_PAGE = (
@@ -23,9 +28,22 @@ OF_A_PAGE = (
 )
 """The scenario parameters that a page has values for."""
 
+_DEFAULTS = dict(Scenario())
+
+
+def check_design(parameters: Mapping[str, Any], schemes: Collection[str]) -> None:
+    """Raise InputError if the options clash with each other, the UEs or a scheme."""
+    scenario = Scenario.model_construct(**parameters)
+    with_schemes = scheme_refusals(schemes, lambda name: (getattr(scenario, name),))
+    for reason in chain(design_refusals(scenario), with_schemes):
+        raise InputError(reason)
+
 
 def parameters_of(page: Page) -> dict[str, Any]:
-    """A target or a power is one number, a tuple if it differs between UEs or APs, or None."""
+    """Every scenario parameter. Those that a page has no value for keep their defaults.
+
+    A target or a power is one number, a tuple if it differs between UEs or APs, or None.
+    """
     (n_rx, n_tx), per_ap = page["h_target"].shape, int(page["antennas_per_ap"].real)
     ues = (page[key].shape[1] if key in page else 0 for key in ("h_dl", "h_ul"))
     noise = noise_of(page)
@@ -34,7 +52,7 @@ def parameters_of(page: Page) -> dict[str, Any]:
         10 * math.log10(noise) + 30 if noise > 0 else math.nan,
         *(_one_or_each(page[key]) if key in page else None for key in DEMANDS),
     )
-    return dict(zip(OF_A_PAGE, values, strict=True))
+    return _DEFAULTS | dict(zip(OF_A_PAGE, values, strict=True))
 
 
 def noise_of(page: Page) -> float:

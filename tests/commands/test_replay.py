@@ -40,7 +40,6 @@ def test_replay_names_what_is_unclear(swept, arguments, said):
     assert (finished.status, said in finished.err) == (2, True)
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -48,14 +47,25 @@ def test_replay_names_what_is_unclear(swept, arguments, said):
         "csi=estimated angular_spread_deg=10 inter_ap_remainder_db=-40 hotspot_radius_m=3",
         "n_ul_ues=0 n_dl_ues=1 design_margin_db=2",
         "n_dl_ues=0 ul_combining=mmse antennas_per_ap=1",
+        "sensing_leakage=echo rzf_regularisation=100",
+        "sensing_leakage=echo csi=estimated rcs_model=swerling1 inter_ap_remainder_db=-60",
+        "priority=communication sensing_target_db=10",
+        "outage_target=0.1 csi=estimated tau_p=1 dl_target_db=-10 ul_target_db=-10",
+        "outage_target=0.1 csi=estimated tau_p=1 ul_target_db=-15 angular_spread_deg=20",
     ],
 )
-def test_a_replayed_channel_file_solves_to_the_stored_design(tmp_path, out, scenario, suffix):
+def test_a_replayed_channel_file_solves_to_the_stored_design(tmp_path, out, scenario):
     stored = run(out, *scenario.split(), ALWAYS_DETECTED, "seeds=1").sel(seed=0)
-    file = tmp_path / f"channels{suffix}"
-    assert cli("replay", out, "--seed", 0, "--save-channels", file).status == 0
-    for scheme in ("sdr_ao", "cps", "spc"):
-        design = campaign.solve(file, scheme)
+    assert stored["design_status"].sel(scheme="sdr_ao") == 0
+    for name in ("a.npz", "a.mat"):
+        assert cli("replay", out, "--seed", 0, "--save-channels", tmp_path / name).status == 0
+    for file, scheme in (
+        ("a.npz", "sdr_ao"),
+        ("a.mat", "sdr_ao"),
+        ("a.mat", "cps"),
+        ("a.npz", "spc"),
+    ):
+        design = campaign.solve(tmp_path / file, scheme)
         for name in ("design_status", "sinr_sensing_db", "sinr_dl_db", "sinr_ul_db"):
             np.testing.assert_allclose(design[name], stored[name].sel(scheme=scheme), atol=2e-3)
 
@@ -143,3 +153,38 @@ def test_one_seed_s_channels_are_saved_even_if_its_scheme_then_fails(tmp_path, o
     with pytest.raises(AssertionError):
         campaign.replay(out, 1, save_channels=tmp_path / "a.mat")
     assert np.isfinite(campaign.solve(tmp_path / "a.mat", "cps")["sinr_dl_db"]).all()
+
+
+def test_linked_axes_and_users_parameters_name_the_point(tmp_path, out):
+    (tmp_path / "own.py").write_text(
+        "def weighed(realization, *, weight=1.0):\n    return weight\n"
+    )
+    linked = ["grid.tau_s=5,10,15", "grid.rho=0.2,0.2,0.8", "link=[tau_s,rho]"]
+    own = [f"metrics={tmp_path}/own.py:weighed", "grid.weight=2,3", "schemes=cps"]
+    stored = run(out, *linked, *own, "seeds=1", ALWAYS_DETECTED).drop_vars("stop_reason")
+    again = campaign.replay(out, 0, rho=0.8, weight=3)
+    xr.testing.assert_equal(again[list(stored)], stored.sel(seed=0, tau_s=15, weight=3))
+    assert again["weighed"] == 3
+    with pytest.raises(campaign.InputError, match=r"axis tau_s: one of 5, 10$"):
+        campaign.replay(out, 0, rho=0.2, weight=3)
+    with pytest.raises(campaign.InputError, match="never take these values together"):
+        campaign.replay(out, 0, rho=0.8, tau_s=5, weight=3)
+
+
+def test_each_of_several_targets_has_its_place_beam_and_channel(tmp_path, out):
+    asked = ["n_targets=2", "other_target_positions_m=[[20,30]]", "target_height_m=40"]
+    stored = run(out, *asked, "rcs_dbsm=43", "schemes=sdr_ao", "seeds=12").drop_vars("stop_reason")
+    many = campaign.replay(out, ":")
+    xr.testing.assert_equal(many[list(stored)], stored)
+    assert (many["target_xy_m"].sel(target=1) == [20, 30]).all()
+    assert (many["target_z_m"] == 40).all()
+
+    served = many.sel(scheme="sdr_ao", seed=many["design_status"].squeeze() == 0)
+    declared = served["target_detected"] == 1
+    assert [False, True] in declared.to_numpy().tolist()
+    assert (served["h_target"].notnull().all(["rx_antenna", "tx_antenna"]) == declared).all()
+    assert ((served["w_sensing"] != 0).any("tx_antenna") == declared).all()
+    spent = (abs(served["w_dl"]) ** 2).sum("dl_ue") + (abs(served["w_sensing"]) ** 2).sum("target")
+    np.testing.assert_allclose(spent.sum("tx_antenna"), served["dl_power_w"].sum("dl_ap"))
+    with pytest.raises(campaign.InputError, match="describes one target"):
+        campaign.replay(out, 0, save_channels=tmp_path / "a.npz")

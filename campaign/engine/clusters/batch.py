@@ -14,12 +14,10 @@ import dask.config
 from distributed import Adaptive
 from distributed.deploy.spec import ProcessInterface
 
-from campaign.engine.clusters.job_scripts import job_options, job_script
+from campaign.engine.clusters.job_scripts import job_options
 from campaign.engine.clusters.jobqueue import CLUSTERS
 from campaign.engine.clusters.settings import Batch
 from campaign.errors import CampaignError, InputError
-
-__all__ = ["job_script", "start"]
 
 _SHOW_QUEUE = {"slurm": "squeue", "pbs": "qstat"}
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0

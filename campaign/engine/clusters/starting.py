@@ -64,7 +64,9 @@ def executor_for(
                     starting = batch.start(settings, workers, _dashboard(settings), say)
                     cluster, options = stack.enter_context(starting)
                     options["patience_s"] = settings.wait_s
-            client = stack.enter_context(Client(cluster, set_as_default=False))
+            # The scheduler is in this process, and need not relay the results to it.
+            client = Client(cluster, set_as_default=False, direct_to_workers=True)
+            stack.enter_context(client)
             port = cluster.scheduler.http_server.port
             link = f"http://127.0.0.1:{port}/status" * settings.dashboard
         if link:

@@ -100,7 +100,8 @@ def _cache_folder() -> Path | None:
     key.update(llvmlite.binding.get_host_cpu_name().encode())
     key.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
     for source in sorted(here.rglob("*.py")):
-        if b"campaign.isac.algebra.compiled" in (text := source.read_bytes()):
+        text = source.read_bytes()
+        if b"campaign.isac.algebra.compiled" in text or b"numba" in text:
             key.update(text)
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("campaign"))
     folder = root / key.hexdigest()[:16]

@@ -60,8 +60,8 @@ class Cones:
             )[0]
             values, basis = np.linalg.eigh(blocks)
             roots = Correlation(basis, np.maximum(values, 0)).raised_to(0.5)
-            vectors = program.terms(beam, row).conj()
-            parts.append(self._real(np.vstack([vectors, scipy.linalg.block_diag(*roots)])))
+            vector = program.vectors[family, row].conj() * (beam != row or family > 0)
+            parts.append(self._real(np.vstack([vector, scipy.linalg.block_diag(*roots)])))
         parts.append(scipy.sparse.diags_array(np.sqrt(np.maximum(self._scalars(row), 0))))
         matrix = scipy.sparse.block_diag(parts, format="csr")
         matrix.eliminate_zeros()

@@ -1,20 +1,17 @@
 """The native solver, as Python calls it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Real
+from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.algebra.compiled import load
 from campaign.isac.algebra.covariance import as_matrices
-from campaign.isac.solvers import interior_point as method
+from campaign.isac.solvers.kernel import interior_point as method
 from campaign.isac.solvers.program import Program, Solution, SolverError
 
-_NO_WHITE = np.empty((0, 0, 0))
-_NO_BLOCKS = np.empty((0, 0, 0, 0, 0), dtype=complex)
-_BRISK, _CAUTIOUS = (0.02, 0.002), (0.25, 0.25)
+_NO_WHITE, _NO_BLOCKS = np.empty((0, 0)), np.empty((0, 0, 0), dtype=complex)
 
 
 @cache
@@ -23,17 +20,25 @@ def compiled() -> Callable[..., tuple[int, float, float, int]]:
 
 
 def solve(program: Program, restart: Real | None = None) -> tuple[Solution | None, Real]:
-    """A checked optimum, or None if there is none, and the prices y (L + M + J,) that prove it."""
-    signals, vectors, _, coupling, noise, targets, ap_power, ue_power = program[:8]
-    n_dl, maximise_dl, echoes = program[8:]
-    if echoes is not None or len(vectors) > 2:
-        raise SolverError("the native solver takes one sensing beam")
-    beams, ul_power = np.empty(signals.shape[::-1], dtype=complex), np.empty(len(ue_power))
-    prices = np.empty(len(noise) + len(ap_power) + len(ue_power))
-    for white, blocks, centring, state in _attempts(program, restart):
+    """A checked optimum, or None if there is none, and the prices y (L + M + J,) that prove it.
+
+    The attempts run from the fastest to the steadiest: from the restart, cold, and cautiously.
+    """
+    signals, vectors, _, coupling, noise, targets, ap_power, ue_power, n_dl, maximise_dl = program
+    n_beams, n_tx = signals.shape
+    size = len(noise) + len(ap_power) + len(ue_power)
+    shape = (2, size + n_beams + len(ue_power) + 1)
+    white, blocks = _errors(program)
+    beams, ul_power, prices = (
+        np.empty((n_tx, n_beams), complex),
+        np.empty(len(ue_power)),
+        np.empty(size),
+    )
+    for attempt in range(restart is None or restart.shape != shape, 3):
+        state = np.zeros(shape) if attempt or restart is None else restart.copy()
         outcome, level, bound, _ = compiled()(
             signals, vectors, white, blocks, coupling, noise, targets, ap_power, ue_power,
-            n_dl, maximise_dl, centring, state, beams, ul_power, prices,
+            n_dl, maximise_dl, attempt == 2, state, beams, ul_power, prices,
         )  # fmt: skip
         if outcome == method.OPTIMAL:
             return Solution(beams, ul_power, level, bound, "native", state), prices
@@ -42,14 +47,13 @@ def solve(program: Program, restart: Real | None = None) -> tuple[Solution | Non
     raise SolverError("the native solver did not converge")
 
 
-def _attempts(program: Program, restart: Real | None) -> Iterator[tuple[Any, ...]]:
-    """From the fastest way to the steadiest: warm, cold, then dense and cautious."""
-    errors, (rows, n_powers) = program.errors, program.coupling.shape
-    n_aps, (n_beams, n_tx) = len(program.ap_power), program.signals.shape
-    cold = (2, rows + n_aps + 2 * n_powers + n_beams + 1)
-    form = (errors, _NO_BLOCKS) if errors.ndim == 3 else (_NO_WHITE, errors)
-    if restart is not None:
-        yield *form, _BRISK, restart.copy()
-    yield *form, _BRISK, np.zeros(cold)
-    blocks = np.stack([as_matrices(family, n_tx // n_aps) for family in errors])
-    yield _NO_WHITE, blocks, _CAUTIOUS, np.zeros(cold)
+def _errors(program: Program) -> tuple[Real, Complex]:
+    """The errors as white ones that all beams share, or failing that as blocks."""
+    errors = program.errors
+    if errors.ndim == 3:
+        shared = errors[0]
+        if errors.tobytes() == shared.tobytes() * len(errors):
+            return shared, _NO_BLOCKS
+        per_ap = program.signals.shape[1] // len(program.ap_power)
+        errors = np.stack([as_matrices(family, per_ap) for family in errors])
+    return _NO_WHITE, errors.reshape(*errors.shape[:2], -1)

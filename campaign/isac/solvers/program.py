@@ -5,7 +5,6 @@ called rows (the B that listen to a beam, then the UL receivers). Row α carries
 
     load_α = Σ_b w_bᴴ E_αb w_b + Σ_j coupling_αj p_j + noise_α,     E = vvᴴ + blockdiag(error).
 
-A sensing row's E may have more terms of rank one, its `echoes`.
 Beam b's SINR is |signal_bᴴ w_b|² / load_b, where a DL beam's load leaves out its own signal.
 A UL row's own power has a negative coupling, and its target is met when load ≤ 0. The problem:
 
@@ -48,7 +47,6 @@ class Program(NamedTuple):
     ue_power: Real  # (J,), watts
     n_dl: int
     maximise_dl: bool  # the objective holds the DL beams; otherwise the sensing beams
-    echoes: Complex | None = None  # (F, T, Q, N_tx)
 
     @property
     def objective(self) -> slice:
@@ -57,35 +55,20 @@ class Program(NamedTuple):
     def family(self, beam: int) -> int:
         return max(beam - self.n_dl + 1, 0)
 
-    def terms(self, beam: int, row: int) -> Complex:
-        """The vectors v (any, N_tx) through which a row hears a beam as interference."""
-        family, sensing = self.family(beam), row - self.n_dl
-        if beam == row and not family:
-            return self.vectors[family, :0]
-        if self.echoes is None or not 0 <= sensing < self.echoes.shape[1]:
-            return self.vectors[family, row : row + 1]
-        return np.vstack([self.vectors[family, row], self.echoes[family, sensing]])
-
     def signal_gains(self, beams: Complex) -> Real:
         """|signal_bᴴ w_b|², shape (B,), for beams (N_tx, B)."""
         return power((self.signals.conj() * beams.T).sum(axis=1))
 
     def family_leaks(self, family: int, beams: Complex) -> Real:
         """w_bᴴE_α w_b for beams of one family, own signals included; shape (L, beams)."""
-        return power(self.vectors[family].conj() @ beams) + self._other_leaks(family, beams)
-
-    def _other_leaks(self, family: int, beams: Complex) -> Real:
-        leaks = block_power(self.errors[family], beams)
-        if self.echoes is not None:
-            echoed = power(self.echoes[family].conj() @ beams).sum(axis=1)
-            leaks[self.n_dl : len(self.signals)] += echoed
-        return leaks
+        direct = power(self.vectors[family].conj() @ beams)
+        return direct + block_power(self.errors[family], beams)
 
     def leaks(self, beams: Complex) -> Real:
         """What each beam adds to each row's load, shape (L, B)."""
         dl = power(self.vectors[0].conj() @ beams[:, : self.n_dl])
         np.fill_diagonal(dl, 0.0)
-        dl += self._other_leaks(0, beams[:, : self.n_dl])
+        dl += block_power(self.errors[0], beams[:, : self.n_dl])
         sensing = range(self.n_dl, len(self.signals))
         return np.hstack([dl, *(self.family_leaks(self.family(b), beams[:, [b]]) for b in sensing)])
 
@@ -112,7 +95,6 @@ class Program(NamedTuple):
             noise=self.noise[rows],
             targets=self.targets[: self.n_dl],
             maximise_dl=True,
-            echoes=None,
         )
 
     def ap_loads(self, beams: Complex) -> Real:

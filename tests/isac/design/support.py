@@ -115,9 +115,6 @@ def beam_price(program, beam, prices):
     heard = np.sqrt(prices[:rows, None]) * program.vectors[family].conj()
     if not family:
         heard[beam] = 0
-    if program.echoes is not None:
-        weights = np.sqrt(prices[program.n_dl : len(program.signals), None, None])
-        heard = np.vstack([heard, *(weights * program.echoes[family].conj())])
     root = np.vstack([heard, scipy.linalg.block_diag(*np.linalg.cholesky(blocks, upper=True))])
     factor = np.linalg.qr(root, mode="r")
     whitened = scipy.linalg.solve_triangular(factor, program.signals[beam], trans="C")

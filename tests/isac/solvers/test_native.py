@@ -12,7 +12,8 @@ from campaign.isac.algebra.arrays import to_db
 from campaign.isac.algebra.covariance import as_matrices
 from campaign.isac.data.receivers import starting_point
 from campaign.isac.data.result import SOLVERS, Status
-from campaign.isac.solvers import cone, dispatch, interior_point, native
+from campaign.isac.solvers import cone, dispatch, native
+from campaign.isac.solvers.kernel import interior_point
 from tests.isac.design.support import (
     design,
     first_program,

@@ -25,9 +25,8 @@ PART_LISTS = ("schemes", "metrics")
 PATH_KEYS = ("out", "channels", "site")
 
 # Hydra's grammar would split or refuse paths, addresses and shell lines.
-_KINDS = "|".join(PART_KINDS)
-_TEXT_KEYS = re.compile("|".join([*PATH_KEYS, "scheme", rf"cluster\.\w+|(scenario\.)?({_KINDS})"]))
-_TEXT_LISTS = re.compile("|".join([*PART_LISTS, rf"grid\.({_KINDS})"]))
+_TEXT_KEYS = re.compile("|".join([*PATH_KEYS, "scheme", r"cluster\.\w+"]))
+_TEXT_LISTS = re.compile("|".join([*PART_LISTS, rf"(grid\.|scenario\.)?({'|'.join(PART_KINDS)})"]))
 _ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|[^,]+)""")
 _SWEEP = re.compile(r"\w+\(.*\)|\[.*\]|[^,]+(,[^,]+)+")
 _TYPESET_MINUS = re.compile(r"[−–](?=[\d.])")

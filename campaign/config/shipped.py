@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime
+from hydra.core.utils import JobRuntime, setup_globals
 from hydra.version import VersionBase
 from omegaconf import OmegaConf
 from omegaconf.basecontainer import BaseContainer
@@ -24,7 +26,13 @@ def names_in(group: str) -> list[str]:
 
 def composed(choices: Mapping[str, str]) -> Any:
     """As plain dicts and lists, given a file of each group. Call it inside `own_hydra`."""
-    return OmegaConf.to_container(compose("config", [f"{g}={n}" for g, n in choices.items()]))
+    return deepcopy(_composed(tuple(f"{group}={name}" for group, name in choices.items())))
+
+
+@cache
+def _composed(choices: tuple[str, ...]) -> Any:
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return OmegaConf.to_container(compose("config", list(choices)))
 
 
 @contextmanager
@@ -37,9 +45,8 @@ def own_hydra() -> Iterator[None]:
     their_instances = {kind: instances.pop(kind) for kind in _STATE if kind in instances}
     their_resolvers = dict(resolvers)
     try:
-        with initialize_config_dir(str(CONF), version_base="1.3"):
-            resolvers.update(their_resolvers)
-            yield
+        setup_globals()  # resolvers such as ${now:…}
+        yield
     finally:
         for kind in _STATE:
             instances.pop(kind, None)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from campaign.config.loading import load, settings_from
+from campaign.config.shipped import _composed
 from campaign.errors import InputError
 
 SEEDED = functools.partial(settings, derandomize=True, database=None, deadline=None)
@@ -68,7 +69,7 @@ CHAIN = "".join(
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ANCHORS, "line 8: a config"),
+        (ANCHORS, "line 7: a config holds at most"),
         ("a: &a [" + "1," * 2000 + "]\nb: [" + "*a," * 2000 + "]", "at most 1,000,000 values"),
         ("grid:\n  rho: " + "[" * 20000 + "]" * 20000, "line 2: a config is nested at most 8 deep"),
         ("grid: &loop\n  rho: *loop", "inside its own anchor"),
@@ -127,7 +128,7 @@ def test_directives_as_people_type_them(text, lines):
 def test_backslashes_stay_as_typed(tmp_path, path):
     typed = {"out": path, "site": path, "detector": f"{path}:f", "schemes": f"cps,{path}:f"}
     typed["grid.detector"] = f"maprt,{path}:f"
-    expected = [path, path, f"{path}:f", ["cps", f"{path}:f"], ["maprt", f"{path}:f"]]
+    expected = [path, path, [f"{path}:f"], ["cps", f"{path}:f"], ["maprt", f"{path}:f"]]
     (file := tmp_path / "a.yaml").write_text("".join(f"{k}: {v}\n" for k, v in typed.items()))
     words = [f"{key}={value}" for key, value in typed.items()]
     for found in (words, " ".join(f'"{word}"' for word in words), typed):
@@ -163,12 +164,12 @@ def test_an_unknown_key_gets_a_short_message():
 def test_hydra_and_omegaconf_are_left_as_they_were_found():
     from hydra import version
 
-    config()
+    _composed.cache_clear()
     version.setbase("1.2")
     OmegaConf.register_new_resolver("now", lambda: "theirs", replace=True)
     before = dict(Singleton._instances)
     try:
-        assert config("out=${now:}.zarr").out.name == "theirs.zarr"
+        assert config("experiment=full scenario=large out=${now:%Y}.zarr").out.stem.isdigit()
         assert (str(version.getbase()), Singleton._instances) == ("1.2", before)
         assert OmegaConf.create({"a": "${now:}"}).a == "theirs"
     finally:

@@ -18,7 +18,7 @@ def first(network, *, senders=3):
     return np.arange(len(network.ap_xyz_m)) < senders
 
 def flat(network, *, gain_db=-90.0):
-    return {"gain_ue_ap": np.full((4, 4), 10 ** (gain_db / 10))}
+    return {"gain_ue_ap": np.full((4, len(network.ap_xyz_m)), 10 ** (gain_db / 10))}
 
 def loud(observation, *, power=2.0):
     return (abs(observation.y) ** power).sum()

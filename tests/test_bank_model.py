@@ -139,7 +139,7 @@ def test_a_changed_file_is_refused_and_the_store_is_kept(tmp_path, bank, out):
     ):
         assert cli(*command).status == 2
     assert_same_bits(out, before)
-    assert "has changed" in cli("verify", out).out
+    assert "has changed" in "".join(cli("verify", out)[1:])
 
 
 def test_every_command_works_on_a_bank_s_store(tmp_path, bank, out):

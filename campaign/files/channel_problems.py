@@ -140,7 +140,7 @@ def as_problem(
 ) -> Problem:
     values = _Values(page)
     h_target = values.channel("h_target")
-    if not _audible(h_target).any():
+    if is_declared(page) and not _audible(h_target).any():
         raise InputError("h_target: expected a channel that is not all zero")
     (n_rx, n_tx), per_ap = h_target.shape, values.per_ap
     h_dl, h_ul = values.ue_channels("h_dl", n_tx), values.ue_channels("h_ul", n_rx)

@@ -46,12 +46,13 @@ def test_replay_names_what_is_unclear(swept, arguments, said):
         "rho=0.3 dl_qos=cps",
         "csi=estimated angular_spread_deg=10 inter_ap_remainder_db=-40 hotspot_radius_m=3",
         "n_ul_ues=0 n_dl_ues=1 design_margin_db=2",
-        "n_dl_ues=0 ul_combining=mmse antennas_per_ap=1",
+        "n_dl_ues=0 ul_combining=mmse antennas_per_ap=1 ul_target_db=-20",
         "sensing_leakage=echo rzf_regularisation=100",
         "sensing_leakage=echo csi=estimated rcs_model=swerling1 inter_ap_remainder_db=-60",
         "priority=communication sensing_target_db=10",
         "outage_target=0.1 csi=estimated tau_p=1 dl_target_db=-10 ul_target_db=-10",
-        "outage_target=0.1 csi=estimated tau_p=1 ul_target_db=-15 angular_spread_deg=20",
+        "outage_target=0.1 csi=estimated tau_p=1 dl_target_db=-20 ul_target_db=-20 "
+        "angular_spread_deg=20",
     ],
 )
 def test_a_replayed_channel_file_solves_to_the_stored_design(tmp_path, out, scenario):
@@ -172,11 +173,12 @@ def test_linked_axes_and_users_parameters_name_the_point(tmp_path, out):
 
 
 def test_each_of_several_targets_has_its_place_beam_and_channel(tmp_path, out):
-    asked = ["n_targets=2", "other_target_positions_m=[[20,30]]", "target_height_m=40"]
+    asked = ["n_targets=2", "target_position_m=[20,30]", "target_height_m=40"]
+    asked.append("other_target_positions_m=[[100,100]]")
     stored = run(out, *asked, "rcs_dbsm=43", "schemes=sdr_ao", "seeds=12").drop_vars("stop_reason")
     many = campaign.replay(out, ":")
     xr.testing.assert_equal(many[list(stored)], stored)
-    assert (many["target_xy_m"].sel(target=1) == [20, 30]).all()
+    assert (many["target_xy_m"] == [[20, 30], [100, 100]]).all()
     assert (many["target_z_m"] == 40).all()
 
     served = many.sel(scheme="sdr_ao", seed=many["design_status"].squeeze() == 0)

@@ -34,14 +34,18 @@ def fixed_nodes(dataset: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _nodes(origin: Origin, cell: Cell) -> dict[str, np.ndarray]:
-    """Only the placement decides where nodes stand, so other parts of a user's can be left out."""
+    """Only the placement decides where nodes stand, so a user's other parts are left out.
+
+    So is a choice of modes, which may change with the target: those APs are drawn without one.
+    """
     own = origin.own_parts(cell)
     if "placement" in own:
         raise OriginError("a user's code places it; pass network=campaign.replay(…)")
-    built_in = {kind: PART_KINDS[kind][0] for kind in own}
-    network = (origin.scene_with(cell, built_in) if own else origin.scene(cell)).network
-    aps, ues = (np.column_stack([at.real, at.imag]) for at in (network.aps, network.ues))
+    chosen_modes = origin.parameters(cell)["ap_modes"] != "fixed"
+    plain = {kind: PART_KINDS[kind][0] for kind in (*own, *["ap_modes"] * chosen_modes)}
+    network = (origin.scene_with(cell, plain) if plain else origin.scene(cell)).network
+    aps, ues = network.ap_xyz_m[:, :2], network.ue_xyz_m[:, :2]
     nodes = dict(zip(("dl_ue", "ul_ue"), np.split(ues, [network.n_dl_ues]), strict=True))
-    if origin.parameters(cell)["ap_modes"] != "fixed":  # the modes may change with the target
-        return {"ap": np.unique(aps, axis=0)} | nodes
+    if chosen_modes:
+        return {"ap": aps} | nodes
     return dict(zip(("dl_ap", "ul_ap"), np.split(aps, [network.n_dl_aps]), strict=True)) | nodes

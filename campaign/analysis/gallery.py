@@ -18,6 +18,7 @@ from campaign.analysis.plots.maps import POSITION
 _MOST_AXES = 6
 _MOST_ROC_LINES = 4
 _MOST_OWN = 12
+_SEARCHED_SEEDS = 16  # for an exact ROC that must choose the APs' modes again in each
 _SINRS = ("sinr_sensing_db", "sinr_dl_min_db")
 _BESIDE = ("target_pd", "target_sinr_db", "position_rmse_m", "position_error_m")
 _TRACKS = ("track_position_rmse_m", "track_velocity_rmse_mps", "track_lost_share")
@@ -99,7 +100,8 @@ class _Gallery:
             part = part.isel(
                 {d: slice(0, None, -(-part.sizes[d] // _MOST_ROC_LINES)) for d in compared}
             )
-        yield Drawing(f"ROC{where}", partial(plots.roc, part))
+        few = {"seeds": _SEARCHED_SEEDS} if "ap_transmits" in part else {}
+        yield Drawing(f"ROC{where}", partial(plots.roc, part, **few))
 
     def of_metric(self, metric: str, statistic: str) -> Iterator[Drawing]:
         """Its distribution, and its curve or map along each axis. UEs and APs are pooled."""

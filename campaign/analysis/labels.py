@@ -47,7 +47,13 @@ def point_in_words(point: Mapping[str, Any], dataset: xr.Dataset) -> str:
 
 
 def quantity_label(meaning: str, units: str) -> str:
-    return meaning[:1].upper() + meaning[1:] + f" ({units})" * (units != "1")
+    return meaning + f" ({units})" * (units != "1")
+
+
+def heading_of(array: xr.DataArray) -> str:
+    """Its meaning with a capital, but a name of the user's as it is spelled."""
+    meaning = meaning_of(array)
+    return meaning if meaning == array.name else meaning[:1].upper() + meaning[1:]
 
 
 def percent(share: float) -> str:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from campaign.analysis.labels import heading_of
 from campaign.engine.store.layout import Status
 from campaign.errors import InputError, suggestion
 from campaign.isac.data.result import SOLVERS
@@ -159,7 +160,6 @@ def metric_named(name: str, dataset: xr.Dataset) -> Metric:
         known = {*usual_metrics(dataset), *_numbers(dataset)}
         raise InputError(f"there is no metric {name}. {suggestion(name, known)}")
     attributes = dataset[name].attrs
-    label = str(attributes.get("long_name", name))
     part: Part = "detection"
     if name.startswith("track_") and not own:
         part = "outcome"
@@ -167,7 +167,7 @@ def metric_named(name: str, dataset: xr.Dataset) -> Metric:
         part = "design"
     return Metric(
         "share" if attributes.get("flag_meanings") == "no yes" else "value",
-        label[:1].upper() + label[1:],
+        heading_of(dataset[name]),
         attributes.get("units", "1"),
         part,
         (name,),

@@ -6,6 +6,9 @@ at what made it. Nothing here runs a user's code.
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from campaign.config.study import Study, explain
 from campaign.errors import InputError
 from campaign.isac.realization import Scene
 from campaign.isac.scenario import PART_KINDS, Scenario
+from campaign.isac.world.site import Site
 from campaign.model import RadioModel, Seed
 
 Cell = tuple[int, ...]
@@ -27,7 +31,7 @@ _TOLERANCE = 1e-5  # other processors round differently, and a subset may be in 
 
 
 class OriginError(InputError):
-    """The message completes "because …"."""
+    """The realizations cannot be drawn again. The message completes "because …"."""
 
 
 class Origin:
@@ -36,9 +40,10 @@ class Origin:
     def __init__(self, dataset: xr.Dataset) -> None:
         if "config" not in dataset.attrs:
             raise OriginError("the dataset has lost its store's attributes")
-        self._study = Study.stored_in(dataset.attrs)
-        if getattr(self._study, "site", None):
-            raise OriginError("the channels come from a site file")
+        try:
+            self._study = Study.stored_in(dataset.attrs)
+        except InputError as error:
+            raise OriginError(str(error)) from None
         evidence = [name for name in _EVIDENCE if name in dataset]
         if not evidence:
             raise OriginError(f"the dataset holds none of {', '.join(_EVIDENCE)}")
@@ -57,8 +62,18 @@ class Origin:
         self._last: tuple[tuple[int, int], Seed] | None = None
         self.present = ~np.isnan(by_cell("detected" if "detected" in dataset else evidence[0]))
 
-    def root_seed(self, cell: Cell) -> int:
-        return self._study.root_seed if self._roots is None else int(self._roots[cell])
+    @property
+    def at_a_site(self) -> bool:
+        return self._study.site is not None
+
+    @cached_property
+    def _site(self) -> Site | None:
+        if (file := self._study.site) is None:
+            return None
+        with suppress(InputError):
+            if Path(file.path).is_file():
+                return file.read()
+        raise OriginError("the site's file is gone or has changed")
 
     def parameters(self, cell: Cell) -> dict[str, Any]:
         """An axis whose coordinate was dropped takes its first value, which `scene` then tests."""
@@ -95,9 +110,11 @@ class Origin:
     def scene_with(self, cell: Cell, changes: Mapping[str, Any]) -> Scene:
         """Unchecked. Cells of one seed that are asked for in a row share their stages."""
         try:
-            key = self.root_seed(cell), int(self._seeds[cell])
+            root = self._study.root_seed if self._roots is None else int(self._roots[cell])
+            key = root, int(self._seeds[cell])
             if self._last is None or self._last[0] != key:
-                self._last = key, RadioModel(key[0], self._study.solver, ()).for_seed(key[1])
+                model = RadioModel(root, self._study.solver, (), site=self._site)
+                self._last = key, model.for_seed(key[1])
             return self._last[1].sense({**self.parameters(cell), **changes})
         except OriginError:
             raise

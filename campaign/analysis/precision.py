@@ -23,9 +23,10 @@ def precise_points(store: Store, precision: Precision, seeds: int) -> np.ndarray
     for chunk in layout.chunks(0, seeds):
         points = layout.points_of(chunk)
         finished = store.finished_parts(chunk) & (layout.seeds_of(chunk) < seeds)[:, None]
-        detected = store.read(variables["detected"], chunk) == 1
         trials[points] += finished[..., 0].sum(axis=1)
-        hits[points] += (finished[..., 0] & detected).sum(axis=1)
+        if precision.pd:
+            detected = store.read(variables["detected"], chunk) == 1
+            hits[points] += (finished[..., 0] & detected).sum(axis=1)
         if precision.sinr_db:
             sinr = store.read(variables["sinr_sensing_db"], chunk)
             silent[points] |= (finished[..., 1:] & np.isneginf(sinr)).any(axis=1)

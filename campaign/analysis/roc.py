@@ -60,6 +60,8 @@ def _exact(dataset: xr.Dataset, shape: Cell, seeds: int) -> tuple[np.ndarray, di
     refusals: dict[Cell, str] = {}
     try:
         origin = Origin(dataset.isel(seed=columns))
+        if origin.at_a_site:
+            raise OriginError("a site's channels follow no exact law")
     except OriginError as error:
         return pd, dict.fromkeys(np.ndindex(shape), str(error))
     with one_thread():

@@ -102,8 +102,8 @@ def test_heat_maps_share_one_scale_and_captions_use_words(data):
 def test_extras_metrics_and_linked_parameters_reach_the_tables_the_csv_and_the_report(tmp_path):
     data = linked(with_own_numbers(0, 2, 30))
     steps = data["steps"].sel(x=1, scheme="a").mean().item()
-    (table,) = (t for t in tables.brief(data, 40) if "Steps" in t.header)
-    assert table.header == ["x", "y", "scheme", "Steps"]
+    (table,) = (t for t in tables.brief(data, 40) if "steps" in t.header)
+    assert table.header == ["x", "y", "scheme", "steps"]
     assert table.rows[2][:3] == ["1", "9", "a"]
     assert table.rows[2][3].startswith(f"{steps:.4g} [")
 
@@ -117,7 +117,7 @@ def test_extras_metrics_and_linked_parameters_reach_the_tables_the_csv_and_the_r
     assert row["rate_minus_b_dl_ue_2"] == pytest.approx((of_one_ue[0] - of_one_ue[1]).item())
 
     shown = captions(report.render(data[["status", "design_status", "steps", "rate"]]))
-    assert {"Steps against x", "Rate over seeds, at x = 0, y = 10"} <= set(shown)
+    assert {"steps against x", "rate over seeds, at x = 0, y = 10"} <= set(shown)
 
 
 @pytest.mark.filterwarnings("ignore:the dataset lacks design_status")

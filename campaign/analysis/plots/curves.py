@@ -9,17 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from campaign.analysis.dimensions import axes_of, linked_to, point_of, without_idle_dims
-from campaign.analysis.labels import point_label
+from campaign.analysis.labels import percent, point_label
 from campaign.analysis.metrics import metric_named
 from campaign.analysis.plots import style
 from campaign.analysis.plots.estimates import axes_to_draw, estimate_of
-from campaign.analysis.plots.notes import Gaps, note_left_out
+from campaign.analysis.plots.notes import Gaps, note, note_left_out
 from campaign.analysis.plots.saving import remember, series_name, with_interval
 from campaign.analysis.summary import prepared
 
 TRADEOFF_AXES = ("sensing_target_db", "dl_target_db", "rho")
 """The parameters that trade sensing for communication. A scheme may follow any of them."""
 
+_MOST_SEEDS = 0.9
 _PARTS = ("value", "low", "high")
 
 
@@ -133,6 +134,7 @@ def tradeoff(
             remember(bars.lines[0], series_name(line.point, None, "tradeoff"), {}, columns)
             gaps.nowhere(line.label(), np.where(np.isfinite(value[0]), value[1], value[0]))
             _label_ends(ax, line.data[dim], value)
+            _mark_survivors(ax, value, line.data["seeds"].min("side").to_numpy(), line.look)
     ax.set(xlabel=sides[0].attrs["label"], ylabel=sides[1].attrs["label"])
     ax.margins(0.12)
     for metric in (x, y):
@@ -152,6 +154,13 @@ def _traces(family: style.Line, choices: list[str]) -> Iterator[tuple[style.Line
         dashes = {"linestyle": style.DASHES[number % len(style.DASHES)]} if others else {}
         point = family.point | point_of(data, position)
         yield style.Line(data.isel(position), point, family.look | dashes), dim
+
+
+def _mark_survivors(ax: Axes, points: np.ndarray, seeds: np.ndarray, look: dict[str, Any]) -> None:
+    """Where only the best networks are feasible, their mean lies outside the true curve."""
+    if (few := (seeds > 0) & (seeds < _MOST_SEEDS * seeds.max())).any():
+        ax.scatter(*points[:, few], s=30, marker=look["marker"], fc="w", ec=look["color"], zorder=3)
+        note(ax, f"open markers: under {percent(_MOST_SEEDS)} of the line's seeds are left")
 
 
 def _label_ends(ax: Axes, coordinate: xr.DataArray, points: np.ndarray) -> None:

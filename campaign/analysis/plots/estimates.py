@@ -42,7 +42,7 @@ def axes_to_draw(
 def estimate_of(
     dataset: xr.Dataset, name: str, statistic: str, selection: Selection, along: Sequence[str]
 ) -> xr.Dataset:
-    """`value`, `low` and `high`, with a `label`. The names `along` become its dimensions."""
+    """`value`, `low`, `high` and `seeds`, with a `label`. `along` become its dimensions."""
     if statistic not in ("mean", *QUANTILES):
         raise InputError(f"statistic={statistic}: {suggestion(statistic, ['mean', *QUANTILES])}")
     metric = metric_named(name, dataset)
@@ -50,7 +50,7 @@ def estimate_of(
     stem, label = "it", metric.label
     if metric.kind == "value":
         stem, label = f"it_{statistic}", f"{label}, {statistic}"
-    parts = {"value": stem, "low": f"{stem}_low", "high": f"{stem}_high"}
+    parts = {"value": stem, "low": f"{stem}_low", "high": f"{stem}_high", "seeds": "it_n"}
     estimate = xr.Dataset({part: summary[variable] for part, variable in parts.items()})
     for coordinate in along:
         (dim,) = dataset[coordinate].dims

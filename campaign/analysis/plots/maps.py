@@ -95,7 +95,7 @@ def map(
 
 def _only_along(estimate: xr.Dataset, dims: list[str], limit: str) -> np.ndarray:
     """The value and its bounds, as (3, *dims)."""
-    estimate = without_idle_dims(estimate, dims)
+    estimate = without_idle_dims(estimate[["value", "low", "high"]], dims)
     others = [dim for dim in estimate.dims if dim not in dims]
     if extra := [dim for dim in others if estimate.sizes[dim] > 1]:
         raise InputError(f"{limit}: pick one {extra[0]} with dataset.sel")

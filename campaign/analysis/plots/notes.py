@@ -107,6 +107,6 @@ class Gaps:
             for mark in filter(None, marks):
                 self._ax.scatter(**mark, s=22, marker=kind.marker, linewidths=0.9, zorder=2.5)
             points = f"{sum(counts):,} point{'s' * (sum(counts) > 1)}"
-            whose = " and ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} lines"
+            whose = "; ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} lines"
             symbol = f" ({kind.symbol})" * any(marks)
             note(self._ax, f"{kind.words}{symbol} at {points}" + f" of {whose}" * any(names))

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from campaign.analysis.dimensions import point_of, without_idle_dims
 from campaign.analysis.labels import (
     SCHEME_LABELS,
-    meaning_of,
+    heading_of,
     point_label,
     quantity_label,
     value_text,
@@ -55,7 +55,7 @@ def axis_label(meaning: str, units: str) -> str:
 
 
 def coordinate_label(coordinate: xr.DataArray) -> str:
-    return axis_label(meaning_of(coordinate), coordinate.attrs.get("units", "1"))
+    return axis_label(heading_of(coordinate), coordinate.attrs.get("units", "1"))
 
 
 def evenly_spaced(coordinate: xr.DataArray, side: Axis) -> np.ndarray:

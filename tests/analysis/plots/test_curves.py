@@ -45,7 +45,7 @@ def test_a_linked_parameter_labels_lines_and_serves_as_x(ax):
     (line,) = plots.curve(data, "sinr_sensing_db", "y", ax).lines
     expected = data["sinr_sensing_db"].mean("seed").to_numpy()[::-1]
     np.testing.assert_allclose(line.get_xydata().T, [[8, 9, 10], expected])
-    assert ax.get_xlabel() == "Y"
+    assert ax.get_xlabel() == "y"
     labels = [
         line.get_label()
         for line in plots.cdf(data, "sinr_sensing_db", Figure().add_subplot()).lines
@@ -82,3 +82,11 @@ def test_each_scheme_follows_the_axis_that_moves_it_in_the_tradeoff(ax):
     assert b.get_xydata().tolist() == [[48, 2], [42, 8]]
     ends = [text.get_text() for text in ax.texts]
     assert ends == ["floor = 10 dB", "floor = 30 dB", "ρ = 0.2", "ρ = 0.8"]
+
+
+def test_the_tradeoff_marks_points_where_only_some_seeds_are_feasible(ax):
+    data = synthetic(0, 3, 20).sel(scheme="a")
+    data["design_status"][1, :1] = data["design_status"][2, :5] = 1
+    (line,) = plots.tradeoff(data, ax=ax, x="pd").lines
+    assert ax.collections[-1].get_offsets().tolist() == line.get_xydata()[2:].tolist()
+    assert "open markers" in ax.get_title("right")

@@ -110,3 +110,23 @@ def test_a_counted_roc_is_the_true_one_even_if_the_nominal_pfa_is_wrong(ax, spre
     np.testing.assert_allclose(counted, truth, atol=5 * 0.5 / np.sqrt(20_000) * spread)
     assert ("not the nominal one" in ax.get_title("right")) == (spread != 1)
     assert (ax.get_ylabel(), len(pfa) > 10) == ("Pd", True)
+
+
+def test_three_detectors_give_three_curves_and_the_users_code_does_not_run(tmp_path, out, ax):
+    file, trace = tmp_path / "mine.py", tmp_path / "ran"
+    file.write_text(
+        f"open({str(trace)!r}, 'w').close()\n"
+        "def mine(observation):\n    return (abs(observation.y) ** 2).sum()\n",
+        encoding="utf-8",
+    )
+    detectors = f"grid.detector=maprt,energy,{file}:mine"
+    run(out, detectors, "schemes=[]", "seeds=16", "pfa=0.1", "calibration_draws=49")
+    trace.unlink()
+    data = campaign.open(out)
+    *exact, counted = plots.roc(data, ax).lines
+    drawn = [pd_at(0.1, line) for line in exact]
+    np.testing.assert_allclose(drawn, data["pd_exact"].mean("seed")[:2], rtol=1e-6)
+    assert pd_at(0.1, counted) == pytest.approx(data["detected"].sel(detector="mine").mean())
+    levels = 50 * counted.get_xdata()  # 49 draws can hold only multiples of 1/50
+    np.testing.assert_allclose(levels, np.maximum(levels.round(), 1))
+    assert not trace.exists()

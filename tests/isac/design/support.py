@@ -152,13 +152,16 @@ def is_proved(program, solution, prices):
 
 
 def random_scenario(seed):
-    """Sizes from 2 to 64 transmit antennas, powers from 1 mW to 100 W, targets up to 25 dB."""
+    """Sizes from 2 to 64 transmit antennas, powers from 1 mW to 100 W, targets up to 25 dB.
+
+    A third have error covariances that are not white, and a quarter have several targets.
+    """
     rng = np.random.default_rng(seed)
 
     def sometimes(share, value, otherwise):
         return value if rng.random() < share else otherwise
 
-    return {
+    scenario = {
         "n_dl_aps": int(rng.integers(1, 9)),
         "n_ul_aps": int(rng.integers(2, 9)),
         "antennas_per_ap": int(rng.choice([2, 3, 4, 8])),
@@ -178,4 +181,10 @@ def random_scenario(seed):
         "csi": sometimes(0.2, "estimated", "genie"),
         "ul_combining": sometimes(0.3, "mmse", "mrc"),
         "refine_backoff_db": sometimes(0.3, rng.uniform(0.01, 3), 0),
+        "n_targets": sometimes(0.25, int(rng.integers(2, 5)), 1),
+        "sensing_leakage": sometimes(0.2, "echo", "residual"),
     }
+    floor = {"priority": "communication", "sensing_target_db": rng.uniform(-30, 40)}
+    if scenario["n_dl_ues"] and not scenario["refine_backoff_db"]:
+        scenario |= sometimes(0.25, floor, {})
+    return scenario

@@ -25,7 +25,7 @@ def run(problem: cp.Problem, solver: str, accuracy: float = 1e-8) -> str:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             problem.solve(solver=solver.upper(), **settings[solver])
-    except cp.SolverError as error:
+    except Exception as error:  # CVXPY lets mosek.Error, and a ValueError for its data, through
         raise SolverError(f"{solver} failed: {error}") from error
     return problem.status
 
@@ -38,8 +38,8 @@ def check_usable(solver: str) -> None:
     x = cp.Variable(2)
     try:
         run(cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1]), solver)
-    except Exception as error:
+    except SolverError as error:
         hint = " Check the licence (MOSEKLM_LICENSE_FILE or ~/mosek/mosek.lic)." * (
             solver == "mosek"
         )
-        raise InputError(f"solver={solver} is not usable: {error}{hint}") from None
+        raise InputError(f"solver={solver} is not usable: {error.__cause__}{hint}") from None

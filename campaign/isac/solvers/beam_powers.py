@@ -6,6 +6,8 @@ from scipy.optimize import linprog
 from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.solvers.program import TOLERANCE, Program
 
+_MOST_UL_SCALE = 1e3  # HiGHS drops coefficients below 10⁻⁹, and would then raise a power for free
+
 
 def best_powers(program: Program, beams: Complex, ul_power: Real) -> tuple[Complex, Real] | None:
     """Rescale each beam and each UL power. None if no scaling meets the constraints.
@@ -19,9 +21,8 @@ def best_powers(program: Program, beams: Complex, ul_power: Real) -> tuple[Compl
     budgets = np.pad(program.ap_loads(beams) / program.ap_power[:, None], ((0, 0), (0, n_ul + 1)))
     if not (np.isfinite(loads).all() and (ul_power > 0).all()):
         return None
-    bounds = (
-        [(0, None)] * count + [(0, cap) for cap in program.ue_power / ul_power] + [(None, None)]
-    )
+    caps = np.minimum(program.ue_power / ul_power, _MOST_UL_SCALE)
+    bounds = [(0, None)] * count + [(0, cap) for cap in caps] + [(None, None)]
     in_objective = np.zeros(rows)
     in_objective[program.objective] = 1
 

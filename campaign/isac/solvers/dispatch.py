@@ -6,15 +6,19 @@ from campaign.isac.solvers.program import Program, Solution, SolverError
 
 
 def solve(program: Program, solver: str, restart: Real | None = None) -> Solution | None:
-    """A checked optimum, or None if there is none. Clarabel stands behind `native` and `scs`."""
+    """A checked optimum, or None if there is none. Clarabel stands behind every other solver."""
     try:
         if solver == "native":
             return native.solve(program, restart)[0]
         return _solve_cone(program, solver)
-    except SolverError:
-        if solver not in ("native", "scs"):
-            raise
-    solution = _solve_cone(program, "clarabel")
+    except SolverError as error:
+        if solver == "clarabel":
+            raise SolverError(f"{error}. solver=native copes with more extreme scales.") from error
+        first = error
+    try:
+        solution = _solve_cone(program, "clarabel")
+    except SolverError as error:
+        raise SolverError(f"{first}; in the fallback, {error}") from error
     return solution and solution._replace(solver="clarabel_fallback")
 
 

@@ -86,7 +86,7 @@ def scored(problem, *args, **scenario):
 def first_program(problem):
     """The sensing program for the starting combiners."""
     start = starting_point(problem)
-    return build_program(problem, start.uplink, start.combiner)
+    return build_program(problem, start.uplink, start.combiners)
 
 
 @contextmanager

@@ -21,7 +21,8 @@ from campaign.isac.sensing import llr_law
 from campaign.isac.solvers import dispatch, native
 from campaign.isac.world.channels import noise_power_w
 from campaign.isac.world.network import LayoutError
-from campaign.own_outputs import Metric, extras_record
+from campaign.metrics import Case, Metric
+from campaign.own_outputs import extras_record
 from campaign.parts.contract import PartError
 from campaign.parts.kit import Kit
 
@@ -152,22 +153,24 @@ class Seed:
         noise = noise_power_w(self.run.parameters["noise_dbm"])
         return details.Realization(outcome, noise, scene)
 
-    def _measured(self, scene: Any, outcome: Outcome) -> list[Declared]:
-        known = self.run(_no_records_yet, scene.detection, *outcome.records)
-        parameters, sizes = self.run.parameters, details.sizes_of(outcome.problem)
+    def _measured(self, scene: Any, outcome: Outcome) -> Iterator[Declared]:
+        known, parameters = (
+            self.run(_no_records_yet, scene.detection, *outcome.records),
+            self.run.parameters,
+        )
         streams = self.streams, parameters.get("network_streams", self.streams)
-        seen, records = self.realization(scene, outcome), []
+        case = Case(
+            self.realization(scene, outcome), details.item_sizes(outcome), parameters, streams
+        )
         names = {name.lower() for record in outcome.records for name in record}
         for metric in self.model.metrics:
-            given = {name: parameters[name] for name in metric.part.parameters}
-            if (key := (metric, *given.values())) not in known:
-                known[key] = metric.record(seen, sizes, streams, given)
-            for name in known[key]:
-                if name.lower() in names:
-                    raise metric.part.error(f"gives {name}, as does an extra or another metric")
-                names.add(name.lower())
-            records.append(known[key])
-        return records
+            key = (metric, *(parameters[name] for name in metric.part.parameters))
+            if key not in known:
+                known[key] = metric.record(case)
+            if twice := names & (own := set(map(str.lower, known[key]))):
+                raise metric.part.error(f"gives {twice.pop()}, as does an extra or another metric")
+            names |= own
+            yield known[key]
 
     def __call__(
         self, parameters: Mapping[str, Any], schemes: Sequence[int]

@@ -77,7 +77,7 @@ def _finished(store: Store, study: Study) -> int:
 def _seconds_each(model: RadioModel, study: Study) -> float:
     done, started = 0, time.perf_counter()
     for seed in count():
-        realize = _for_seed(model, seed % study.seeds)
+        realize = model.for_seed(seed % study.seeds)
         for parameters in study.points:
             _try(realize, parameters, study)
             done += 1
@@ -97,17 +97,13 @@ def _worker_bytes(model: RadioModel, study: Study) -> int:
     try:
         tracemalloc.reset_peak()
         before = tracemalloc.get_traced_memory()[0]
-        _try(realize := _for_seed(model, 0), largest, study)
+        _try(realize := model.for_seed(0), largest, study)
         kept, peak = (size - before for size in tracemalloc.get_traced_memory())
         del realize
     finally:
         if not traced:
             tracemalloc.stop()
     return resident + peak + min((points.size - 1) * kept, CACHE_BYTES)
-
-
-def _for_seed(model: RadioModel, seed: int) -> Realize:
-    return model.for_seed(seed, *(model.inputs([seed]) if hasattr(model, "inputs") else ()))
 
 
 def _try(realize: Realize, parameters: Mapping[str, Any], study: Study) -> None:

@@ -28,6 +28,8 @@ def rerun(path: Path, seeds: Collection[int], execution: Execution, reporter: Re
         for seed in seeds:
             check_seed(store, seed)
         stored = Study.stored_in(store.attributes)
+        if stored.channels:
+            stored.channels.check_unchanged()
         study = with_present_files(stored)
         model_of(study).check()
         interim.adopt(store)

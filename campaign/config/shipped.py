@@ -26,11 +26,13 @@ def names_in(group: str) -> list[str]:
 
 def composed(choices: Mapping[str, str]) -> Any:
     """As plain dicts and lists, given a file of each group. Call it inside `own_hydra`."""
-    return deepcopy(_composed(tuple(f"{group}={name}" for group, name in choices.items())))
+    texts = tuple(file.read_bytes() for file in sorted(CONF.rglob("*.yaml")))
+    return deepcopy(_composed(tuple(f"{group}={name}" for group, name in choices.items()), texts))
 
 
 @cache
-def _composed(choices: tuple[str, ...]) -> Any:
+def _composed(choices: tuple[str, ...], texts: tuple[bytes, ...]) -> Any:
+    """Hydra takes a tenth of a second. The files' `texts` are in the key, since they get edited."""
     with initialize_config_dir(str(CONF), version_base="1.3"):
         return OmegaConf.to_container(compose("config", list(choices)))
 

@@ -9,7 +9,6 @@ from typing import Any
 from campaign.config import shipped
 from campaign.config.interpolation import resolved
 from campaign.config.settings import Setting, Sweep
-from campaign.config.shipped import CONF as CONF
 from campaign.errors import InputError, suggestion
 from campaign.isac.scenario import Scenario
 from campaign.paths import absolute_path

@@ -1,13 +1,15 @@
 import codecs
 import json
+import re
 
 import pytest
+import yaml
 from hydra import initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 
 import campaign
-from campaign.config.composition import CONF
 from campaign.config.loading import load, settings_from
+from campaign.config.shipped import CONF
 from campaign.isac.scenario import Scenario
 from tests.support import ROOT, cli, small
 
@@ -31,8 +33,14 @@ def test_the_full_experiment_has_the_promised_grid():
 
 
 def test_every_parameter_and_key_is_documented():
-    page = (ROOT / "docs/configuration.md").read_text()
-    assert [name for name in Scenario.model_fields if f"`{name}`" not in page] == []
+    page = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+    keys = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")).keys() - {"defaults"}
+    files = [file.stem for file in CONF.glob("*/*.yaml")]
+    assert [name for name in (*keys, *files) if not re.search(rf"`{name}[`.]", page)] == []
+    listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", page.partition("## Scenario par")[2], re.M))
+    typed = [f"{name}={default}" for name, default in listed.items()]
+    assert listed.keys() == Scenario.model_fields.keys()
+    assert study("experiment=single_point", *typed).scenario == dict(Scenario())
 
 
 @pytest.mark.parametrize(

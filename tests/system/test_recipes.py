@@ -79,7 +79,9 @@ def test_own_path_loss(follow):
     apart = (seeds["dl_ap_xy_m"] - seeds["dl_ue_xy_m"]).transpose("seed", "dl_ap", "dl_ue", "xy")
     distance = np.linalg.norm(apart, axis=3).repeat(4, axis=1)
     gain = 10**-4.3 / distance**2 / np.maximum(distance / 20, 1) ** 2
-    assert np.mean(abs(seeds["h_dl"]) ** 2 / gain) == pytest.approx(1, abs=0.05)
+    estimated = gain / (1 + 10**-11.3 / (8 * 0.1 * gain))  # what 8 pilots of 0.1 W recover
+    ratios = abs(seeds["h_dl"].to_numpy()) ** 2 / estimated
+    assert ratios.mean() == pytest.approx(1, abs=4 / np.sqrt(ratios.size))
 
 
 def test_bank(follow):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import campaign
+from campaign.analysis import report
 from campaign.analysis.precision import precise_points
 from campaign.commands.steps.progress import Reporter
 from campaign.config.study import Precision
@@ -90,3 +91,15 @@ def test_a_point_with_no_sinr_yet_is_not_precise(out):
     data = run(out, "schemes=sdr_ao", "grid.dl_target_db=70", "precision.sinr_db=1", "seeds=40")
     assert (data["status"] == 1).all()
     assert data["stop_reason"].item() == 2
+
+
+def test_a_bank_stops_by_its_sinr_and_is_reported_without_a_detector(swept, tmp_path, out):
+    bank = tmp_path / "bank.npz"
+    campaign.replay(swept, range(40), save_channels=bank, tau_s=10, rho=0.5)
+    overrides = [f"channels={bank}", "schemes=cps", "precision.sinr_db=5", f"out={out}"]
+    data = campaign.run(["experiment=single_point", "cluster=serial", *overrides], progress=False)
+    assert (data["status"] == 1).sum() == 32
+    page = report.render(data)
+    assert (bank.name in page, "Sensing SINR" in page, "Detection" in page) == (True, True, False)
+    with pytest.raises(campaign.InputError, match="needs a detector"):
+        campaign.plots.roc(data)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 import campaign
 from campaign import plots
 from tests.analysis.synthetic import synthetic
+from tests.isac.world.sites import site_arrays
 from tests.support import run
 
 
@@ -74,3 +75,25 @@ def test_a_map_says_what_it_needs(data, ax):
         plots.map(over([(0, 0), (1, 1)]), "sinr_sensing_db", ax)
     with pytest.raises(campaign.InputError, match="drop the unset one"):
         plots.map(over([(0, 0)] * 2).assign_coords(target_position_m=["[0, 0]", "null"]), "pd", ax)
+
+
+def test_a_sites_aps_are_drawn_for_as_long_as_its_file_is_the_same(tmp_path, out, ax):
+    arrays, file = site_arrays(), tmp_path / "site.npz"
+    np.savez(file, **arrays)
+    spots = json.dumps(arrays["target_xyz_m"][:3, :2].tolist())
+    overrides = [f"site={file}", f"grid.target_position_m={spots}", "schemes=[]", "seeds=3"]
+    common = ["experiment=single_point", "cluster=serial", f"out={out}"]
+    data = campaign.run([*common, *overrides], progress=False)
+    drawn = nodes(plots.map(data, "pd", ax))
+    assert list(drawn) == ["DL AP", "UL AP"]
+    np.testing.assert_array_equal(np.concatenate(list(drawn.values())), arrays["ap_xyz_m"][:, :2])
+    assert plots.roc(data, Figure().add_subplot()).get_ylabel() == "Pd"
+    file.unlink()
+    assert "file is gone" in plots.map(data, "pd", Figure().add_subplot()).get_title("right")
+
+
+def test_a_users_placement_is_not_run(tmp_path, out, ax):
+    file = tmp_path / "mine.py"
+    file.write_text("def mine():\n    return {}\n", encoding="utf-8")
+    plots.map(run(out, *TARGETS, f"placement={file}:mine", "network_seed=0"), "pd", ax)
+    assert (nodes(ax), "a user's code places it" in ax.get_title("right")) == ({}, True)

@@ -2,14 +2,15 @@
 # docker compose -f docker/compose.yaml run --rm driver experiment=power_split
 x-image: &image
   image: campaign
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
+  pull_policy: never
   init: true
 
 services:
   scheduler:
     <<: *image
+    build:  # once, for all three
+      context: ..
+      dockerfile: docker/Dockerfile
     command: [dask, scheduler, --port, "8786", --dashboard-address, ":8787"]
     ports:
       - 127.0.0.1:8787:8787  # the dashboard; the scheduler itself stays on the private network

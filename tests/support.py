@@ -89,6 +89,21 @@ def is_alive(process):
         return False
 
 
+def computing_for(driver):
+    """The children of a local cluster. On Windows, a launcher stands before each Python."""
+    family = psutil.Process(driver.pid).children(recursive=True)
+    return [child for child in family if "campaign.engine.clusters.child" in child.cmdline()]
+
+
+def call(*command, **options):
+    """What a program that must succeed prints."""
+    finished = subprocess.run(
+        list(map(str, command)), capture_output=True, encoding="utf-8", errors="replace", **options
+    )
+    assert finished.returncode == 0, finished.stdout + finished.stderr
+    return finished.stdout
+
+
 def stand_in(file, body):
     """A shell script in the place of a program."""
     file.parent.mkdir(exist_ok=True)

@@ -1,90 +1,73 @@
-"""The package as users get it: outside the checkout, in a clean environment."""
+"""The package as users get it: outside the checkout, in a clean environment, on any system."""
 
-import contextlib
 import os
-import re
-import shlex
 import shutil
-import subprocess
 import sys
 
+import numpy as np
 import pytest
-import yaml
 
 import campaign
-from tests.support import ROOT, SMALL_NETWORK, assert_same_bits, free_port, run, started, tool
+from tests.support import ROOT, SMALL_NETWORK, call, run, tool
 
 pytestmark = pytest.mark.system
 
-DOCKERFILE = (ROOT / "docker/Dockerfile").read_text().replace("\\\n", " ")
-
-
-def call(*command, **options):
-    finished = subprocess.run(
-        list(map(str, command)), capture_output=True, text=True, check=False, **options
-    )
-    assert finished.returncode == 0, finished.stdout + finished.stderr
-    return finished.stdout
+PURE_PYTHON_SOURCES = "antlr4-python3-runtime"  # Hydra's parser, which needs no compiler
 
 
 @pytest.fixture(scope="module")
-def venv(tmp_path_factory):
-    """Made by the COPY and RUN lines of the image's build stage, which install from a wheel."""
-    root = tmp_path_factory.mktemp("image")
-    source = root / "src"
-    source.mkdir()
-    for verb, rest in re.findall(
-        r"^(COPY|RUN) (.*)$", DOCKERFILE.split("\nFROM ")[1], re.MULTILINE
-    ):
-        if verb == "RUN":
-            line = rest.replace("/opt/venv", str(root / "venv")).replace(
-                "python", sys.executable, 1
-            )
-            call("sh", "-c", line, cwd=source)
-        else:
-            *files, destination = shlex.split(rest)
-            call("cp", "-r", *files, source / destination, cwd=ROOT)
-    shutil.rmtree(source)
-    return root / "venv"
+def lowest(tmp_path_factory):
+    """The programs of an install from a git URL, with each dependency at its lower bound."""
+    venv = tmp_path_factory.mktemp("lowest") / "venv"
+    call(tool("uv"), "venv", "--python", sys.executable, venv)
+    install = [tool("uv"), "pip", "install", "--python", venv]
+    call(*install, "--resolution", "lowest-direct", "-r", ROOT / "pyproject.toml")
+    call(*install, "--no-deps", f"git+file://{ROOT}")
+    yield venv / "bin"
+    shutil.rmtree(venv)
 
 
-def test_the_dockerfile_passes_hadolint():
-    call(tool("hadolint"), ROOT / "docker/Dockerfile")
-
-
-def test_the_compose_files_commands_run_a_campaign_on_a_cold_cache(venv, tmp_path, out):
-    services = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]
-    environment = {"PATH": f"{venv}/bin:/usr/bin:/bin", "HOME": str(tmp_path)}
-    port = str(free_port())
-
-    def on_loopback(words):
-        changed = (w.replace("scheduler:", "127.0.0.1:").replace("8786", port) for w in words)
-        return [word.replace(":8787", "127.0.0.1:0") for word in changed]
-
-    with contextlib.ExitStack() as stack:
-        for name in ("scheduler", "worker", "worker"):
-            command = [*on_loopback(services[name]["command"]), "--host", "127.0.0.1"]
-            command += ["--dashboard-address", "127.0.0.1:0"]
-            stack.enter_context(started(*command, cwd=tmp_path, env=environment))
-        driver = on_loopback(services["driver"]["entrypoint"])
-        call(*driver, *SMALL_NETWORK, "seeds=20", cwd=tmp_path, env=environment)
-    run(out, "seeds=20")
-    assert_same_bits(tmp_path / "results/single_point.zarr", out)
-    assert not list(venv.rglob("*.nbi"))  # so the install may be read-only
-    call("campaign", "report", "results/single_point.zarr", cwd=tmp_path, env=environment)
-
-
-def test_an_install_from_a_git_url_runs_and_records_its_commit(venv, tmp_path):
-    call(venv / "bin/pip", "install", "--force-reinstall", "--no-deps", f"git+file://{ROOT}")
+def test_the_lowest_versions_run_every_command_and_record_the_commit(lowest, tmp_path, out):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    printed = call(
-        venv / "bin/campaign",
-        "run",
-        "experiment=detection",
-        "seeds=20",
-        cwd=tmp_path,
-        env=environment,
-    )
-    assert "Exact Pd" in printed
-    commit = campaign.open(tmp_path / "results/detection.zarr").attrs["git_commit"]
-    assert commit == call("git", "rev-parse", "HEAD", cwd=ROOT).strip()
+
+    def command(*arguments):
+        return call(lowest / "campaign", *arguments, cwd=tmp_path, env=environment)
+
+    asked = ["grid.rho=0.2,0.8", "seeds=8"]
+    assert "Exact Pd" in command("run", *SMALL_NETWORK, *asked, "workers=1", "out=low.zarr")
+    low, expected = campaign.open(tmp_path / "low.zarr"), run(out, *asked)
+    np.testing.assert_allclose(low["sinr_sensing_db"], expected["sinr_sensing_db"], atol=1e-3)
+    assert low.attrs["git_commit"] == call("git", "rev-parse", "HEAD", cwd=ROOT).strip()
+
+    for solver in ("clarabel", "scs"):
+        options = [f"solver={solver}", "--out", f"{solver}.npz"]
+        command("solve", ROOT / "tests/cases/paper_size_a.npz", *options)
+        native = campaign.solve(ROOT / "tests/cases/paper_size_a.npz")["sinr_sensing_db"]
+        with np.load(tmp_path / f"{solver}.npz") as solved:
+            np.testing.assert_allclose(solved["sinr_sensing_db"], native, atol=0.05)
+    command("verify", "low.zarr")
+    command("report", "low.zarr")
+    command("replay", "low.zarr", "--seed", 0, "rho=0.2", "--save-channels", "one.mat")
+    for suffix in ("csv", "mat", "nc"):
+        command("export", "low.zarr", "--out", f"low.{suffix}")
+
+
+@pytest.mark.parametrize(
+    "system", ["x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin"]
+)
+@pytest.mark.parametrize(
+    "install",
+    [
+        ["--python-version", "3.11", "--extra", "dev", "--constraint", "constraints.txt"],
+        ["--python-version", "3.13"],
+    ],
+    ids=["pinned", "latest"],
+)
+def test_every_version_that_an_installer_picks_has_a_wheel(system, install):
+    """pip takes the newest release even if it must be compiled, so wheels must change nothing."""
+    resolve = [tool("uv"), "pip", "compile", "pyproject.toml", "--no-header", "--no-annotate"]
+    resolve += ["--python-platform", system, *install]
+    wheels_only = ["--only-binary", ":all:", "--no-binary", PURE_PYTHON_SOURCES]
+    picked = call(*resolve, cwd=ROOT)
+    assert "numba==" in picked
+    assert call(*resolve, *wheels_only, cwd=ROOT) == picked

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import signal
 import sys
 
 from campaign.cli.main import main
@@ -15,7 +14,7 @@ def deadly(operation):
         if ".zarr" in str(path) and next(operations) == fatal:
             if str(path).endswith(".partial") and os.path.isfile(path):  # noqa: PTH113
                 os.truncate(path, 5)
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
         return operation(path, *arguments, **options)
 
     return wrapped

@@ -11,7 +11,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 
 import campaign
@@ -23,8 +22,10 @@ from tests.support import (
     COMMAND,
     assert_same_bits,
     cli,
+    computing_for,
     done_count,
     is_alive,
+    posix_only,
     raw,
     run,
     small,
@@ -67,6 +68,8 @@ def assert_done_means_whole(path, undisturbed):
 @pytest.mark.parametrize("number", range(ROUNDS))
 def test_a_killed_run_resumes_to_the_same_bits(tmp_path, out, undisturbed, number):
     fault, chance = FAULTS[number % len(FAULTS)], random.Random(number)
+    if fault in ("SIGTERM", "SIGINT") and sys.platform == "win32":
+        pytest.skip("Windows cannot send these to another process")
     run(out, *FIRST)
     kept = raw(out).drop_vars(["status", "stop_reason"])
     if fault.startswith("mid"):
@@ -74,20 +77,22 @@ def test_a_killed_run_resumes_to_the_same_bits(tmp_path, out, undisturbed, numbe
         fatal = chance.randrange(130) if fault == "mid-extension" else chance.randrange(140, 420)
         driver = [sys.executable, Path(__file__).with_name("dying_driver.py"), fatal]
         with started(*driver, "run", *small(out, *EXTENDED)) as process:
-            assert process.wait(120) == -signal.SIGKILL
+            assert process.wait(120) == 9
     else:
         command = [*COMMAND, "run", *small(out, *EXTENDED, *LOCAL, "shard_size=1")]
         with started(*command, log=tmp_path / "log") as process:
             enough = chance.randrange(49, 120)
             wait_for(lambda: done_count(out) >= enough, "progress")
             time.sleep(chance.random() / 50)
-            children = psutil.Process(process.pid).children()
+            children = computing_for(process)
             if fault == "worker":
                 chance.choice(children).kill()
+            elif fault == "SIGKILL":
+                process.kill()
             else:
                 process.send_signal(getattr(signal, fault))
-            expected = {"worker": 0, "SIGKILL": -signal.SIGKILL}.get(fault, 130)
-            assert process.wait(120) == expected
+            killed = 1 if sys.platform == "win32" else -signal.SIGKILL
+            assert process.wait(120) == {"worker": 0, "SIGKILL": killed}.get(fault, 130)
             wait_for(lambda: not any(map(is_alive, children)), "the children to end", 20)
         assert "Traceback" not in (tmp_path / "log").read_text()
 
@@ -133,6 +138,7 @@ def test_a_full_disk_at_any_write_loses_nothing(tmp_path, monkeypatch):
         assert (stops, values == expected) == (1, True), full_at
 
 
+@posix_only
 def test_a_reader_sees_only_whole_realizations_while_a_run_writes(out, undisturbed):
     partial_views = 0
     with started(*COMMAND, "run", *small(out, *EXTENDED, "shard_size=1")) as process:

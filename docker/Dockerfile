@@ -4,11 +4,9 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY campaign campaign
 COPY conf conf
-# The libraries' tests and Bokeh's unbundled scripts are never loaded.
 RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir -c constraints.txt . \
-    && find /opt/venv -type d -name tests -prune -exec rm -r {} + \
-    && rm -r /opt/venv/lib/python3.11/site-packages/bokeh/server/static/js/lib
+    && find /opt/venv -type d -name tests -prune -exec rm -r {} +
 
 FROM python:3.11-slim
 COPY --from=build /opt/venv /opt/venv

@@ -14,12 +14,16 @@ _SEEDS_LISTED = 1000
 
 def status(path: Path) -> dict[str, Any]:
     store = Store(path)
+    return state_of(store, store.damaged_files(store.damage()))
+
+
+def state_of(store: Store, damaged: list[str]) -> dict[str, Any]:
     counts = store.counts()
     return {
-        "store": str(path),
+        "store": str(store.path),
         "total": sum(counts.values()),
         **{state.name.lower(): counts[state] for state in Status},
-        "damaged": store.damaged_files(store.damage()),
+        "damaged": damaged,
         "failures": [
             {
                 "cause": group.cause,
@@ -27,7 +31,7 @@ def status(path: Path) -> dict[str, Any]:
                 "count": group.realizations,
                 "seeds": group.seeds[:_SEEDS_LISTED],
                 "replay": shlex.join(
-                    ["campaign", "replay", str(path), "--seed", str(group.first_seed)]
+                    ["campaign", "replay", str(store.path), "--seed", str(group.first_seed)]
                     + [f"{name}={spelled(value)}" for name, value in group.first_point.items()]
                 ),
                 "traceback": group.traceback,

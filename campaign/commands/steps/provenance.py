@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 import campaign
+from campaign import corrections
 from campaign.config.loading import Execution
 from campaign.config.study import Study
-from campaign.engine.store.files import append_record, read_records
-from campaign.engine.store.reader import LOG_FOLDER, Store
+from campaign.engine.store.files import LOG_FOLDER, append_record, read_records
+from campaign.engine.store.reader import Store
+from campaign.engine.store.writer import Writer
 from campaign.errors import InputError
-from campaign.model import MODEL_REVISION
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scs", "mosek", "distributed", "zarr")
 
@@ -25,17 +26,44 @@ _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "scs", "mosek", "di
 def store_attributes(study: Study) -> dict[str, Any]:
     attributes = {
         "config": study.model_dump_json(),
-        "model_revision": MODEL_REVISION,
+        **corrections.stamp(),
         "versions": json.dumps(versions()),
     }
     return attributes | ({"git_commit": commit} if (commit := git_commit()) else {})
 
 
+def stamped(store: Store, study: Study) -> dict[str, Any]:
+    """The attributes of a store that has passed `check_revision`, and is to hold `study`."""
+    return store.attributes | corrections.stamp() | {"config": study.model_dump_json()}
+
+
+def adopt(store: Writer) -> None:
+    """Record that no correction touches a store, before it gets numbers that one would."""
+    if corrections.lacking(store.attributes):
+        store.commit(store.layout, store.attributes | corrections.stamp())
+
+
+def obstacle(store: Store) -> str | None:
+    """Why this release would not compute the numbers that the store holds, if it would not."""
+    if reason := corrections.foreign(store.attributes):
+        return f"the store holds another model ({reason})"
+    if not corrections.may_touch(store.attributes):
+        return None
+    from campaign.engine.store.view import lazy_dataset  # xarray loads slowly
+
+    try:
+        found = corrections.touching(lazy_dataset(store))
+    except (RuntimeError, ValueError):  # a damaged chunk cannot clear the store
+        found = corrections.touching(lazy_dataset(store)[[]])
+    names = "; ".join(map(str, found))
+    return f"the store holds numbers from before the correction {names}" if found else None
+
+
 def check_revision(store: Store) -> None:
-    if (revision := store.attributes.get("model_revision")) != MODEL_REVISION:
+    if reason := obstacle(store):
         raise InputError(
-            f"the store holds another model_revision: {revision} in the store, {MODEL_REVISION} "
-            "now. Its numbers can be read, but not added to or recomputed by this release."
+            f"{reason}. They can be read, but not added to or recomputed by this release. "
+            "To compute them anew, choose another `out`."
         )
 
 

@@ -1,52 +1,86 @@
 """Computes some stored realizations again, and compares."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from campaign.commands.steps import provenance
 from campaign.engine.clusters.executor import SerialExecutor
-from campaign.engine.shards import Job
-from campaign.engine.store.layout import Chunk
+from campaign.engine.shards import FedModel, Job, Model
+from campaign.engine.store.layout import OUTDATED, Chunk
 from campaign.engine.store.reader import Store
-from campaign.model import RadioModel
 
 _POINTS_PER_SEED = 64
 
 
-class Comparison(NamedTuple):
+@dataclass(frozen=True)
+class Comparison:
     realizations: int
     differences: dict[int, list[str]]  # by seed, the variables that differ
+    gained: Sequence[str] = ()  # what the model now gives, and the store lacks
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.realizations, self.differences))
 
 
 def recompute(
     store: Store,
-    model: RadioModel,
+    model: Model | FedModel,
     schemes: Sequence[str],
     seeds: int,
     skip: Collection[Chunk] = (),
+    *,
+    points: np.ndarray | None = None,
+    ignore: Collection[str] = (),
 ) -> Comparison:
     """Compare the detector and `schemes` on up to `seeds` seeds, evenly spread over the store.
 
     Numbers must agree to the bit, or to the solver's accuracy if other arithmetic made the store.
+    `points` is a flat mask of the grid points to draw from, and `ignore` names variables.
     """
     layout, exact = store.layout, provenance.same_arithmetic(store)
+    compared = [v for v in layout.stored if v.name not in (OUTDATED.name, *ignore)]
+    shards = list(_sample(store, schemes, seeds, skip, points))
+    if not shards:
+        return Comparison(0, {})
+    executor = SerialExecutor(Job(model, layout))
+    count, differences, gained = 0, {}, set[str]()
+    for chunk, column, need in shards:
+        executor.submit(executor.job.shard(chunk, column, need))
+        result = executor.next_result()
+        differing = [f"it now fails ({f.cause}: {f.message})" for f in result.failures]
+        for variable in compared if result.encoded else ():
+            mask, new = result.unpacked(layout, variable)
+            if not _agree(variable.name, store.read(variable, chunk)[mask], new, exact):
+                differing.append(variable.name)
+        gained.update(variable.name for variable in result.gained)
+        count += int(need.any(axis=2).sum())
+        if differing:
+            differences[int(layout.seeds_of(chunk)[column[0]])] = differing
+    return Comparison(count, differences, sorted(gained - layout.named.keys()))
+
+
+def _sample(
+    store: Store,
+    schemes: Sequence[str],
+    seeds: int,
+    skip: Collection[Chunk],
+    points: np.ndarray | None,
+) -> Iterator[tuple[Chunk, np.ndarray, np.ndarray]]:
+    """Shards of one seed each, which need only what the store has finished."""
+    layout = store.layout
     parts = np.array([True, *(name in schemes for name in layout.schemes)])
-    # No other scheme is loaded: it may be code that came with the store.
-    harmless = [
-        scheme if used else "cps" for scheme, used in zip(model.schemes, parts[1:], strict=True)
-    ]
-    job = Job(replace(model, schemes=tuple(harmless)), layout)
+    allowed = np.ones(layout.grid.size, dtype=bool) if points is None else points
 
     def finished(chunk: Chunk) -> np.ndarray:
-        return store.current_parts(chunk) & parts
+        have = store.current_parts(chunk) & parts & allowed[layout.points_of(chunk), None, None]
+        return have if layout.has_common_part else have & have[..., 1:].any(axis=2, keepdims=True)
 
     chunks = [chunk for chunk in layout.chunks() if chunk not in skip]
     columns = [np.flatnonzero(finished(chunk).any(axis=(0, 2))) for chunk in chunks]
     starts = np.cumsum([0, *map(len, columns)])
-    count, differences = 0, {}
     for pick in _spread(starts[-1], seeds):
         which = np.searchsorted(starts, pick, side="right") - 1
         chunk, column = chunks[which], columns[which][[pick - starts[which]]]
@@ -54,19 +88,7 @@ def recompute(
         rows, need = np.flatnonzero(have.any(axis=(1, 2))), np.zeros_like(have)
         rows = np.random.default_rng(pick).permutation(rows)[:_POINTS_PER_SEED]
         need[rows] = have[rows]
-        executor = SerialExecutor(job)
-        executor.submit(job.shard(chunk, column, need))
-        result = executor.next_result()
-        differing = [f"it now fails ({f.cause}: {f.message})" for f in result.failures]
-        for variable in layout.stored if result.encoded else ():
-            mask, new = result.unpacked(layout, variable)
-            if not _agree(variable.name, store.read(variable, chunk)[mask], new, exact):
-                differing.append(variable.name)
-        differing += [variable.name for variable in result.gained]
-        count += len(rows)
-        if differing:
-            differences[int(layout.seeds_of(chunk)[column[0]])] = differing
-    return Comparison(count, differences)
+        yield chunk, column, need
 
 
 def _spread(total: int, count: int) -> list[int]:

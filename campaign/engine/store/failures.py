@@ -9,9 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from campaign.engine.grid import Grid
-from campaign.engine.store.files import append_record, read_records
+from campaign.engine.store.files import (
+    LOG_FOLDER,
+    append_record,
+    as_line,
+    read_records,
+    replace_file,
+)
 from campaign.engine.store.layout import Status
-from campaign.engine.store.reader import LOG_FOLDER, Store
+from campaign.engine.store.reader import Store
 
 
 @dataclass
@@ -44,6 +50,15 @@ def cause_of(error: BaseException) -> str:
 def log(store: Store, failures: Iterable[Failure]) -> None:
     for failure in failures:  # with its grid, since an extension moves the points
         append_record(_file(store), asdict(failure) | {"grid": store.layout.grid.to_json()})
+
+
+def restate(store: Store) -> None:
+    """Give the log's grids the parameters that are newer than they are, before one is swept."""
+    records = list(read_records(_file(store)))
+    for record in records:
+        record["grid"]["fixed"] |= store.layout.grid.fixed
+    if records:
+        replace_file(_file(store), "".join(map(as_line, records)).encode())
 
 
 def grouped(store: Store) -> list[FailureGroup]:

@@ -7,7 +7,7 @@ which can be computed apart. In memory the grid is one flat axis, so that a vari
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -128,19 +128,30 @@ class Layout:
 
     def holds_the_same_cells(self, other: "Layout") -> bool:
         """Whether `other` has a place for all of this, and more only in seeds or variables."""
-        same_names = self.named.keys() <= other.named.keys()
-        return (same_names and self.grid.links == other.grid.links) and all(
-            list(mine) == list(theirs)
-            for mine, theirs in (
-                (self.grid.axes.items(), other.grid.axes.items()),
-                (self.schemes, other.schemes),
-                (self.items.items(), other.items.items()),
-            )
+        return (
+            list(self.labels.items()) == list(other.labels.items())
+            and self.grid.links == other.grid.links
+            and self.named.keys() <= other.named.keys()
         )
 
     @property
     def realization_bytes(self) -> int:
         return 1 + sum(np.dtype(v.dtype).itemsize * math.prod(self.tail(v)) for v in self.variables)
+
+    @property
+    def cut(self) -> tuple[Any, ...]:
+        """What decides the names and shapes of the chunk files."""
+        return self.block_shape, self.chunk_seeds, self.key_prefix
+
+    @cached_property
+    def labels(self) -> dict[str, Sequence[Any]]:
+        """Of every dimension but `seed`."""
+        counted = {name: range(size) for name, size in self.items.items()}
+        return {**self.grid.axes, "scheme": tuple(self.schemes), **counted}
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {"seed": self.seeds} | {name: len(values) for name, values in self.labels.items()}
 
     @cached_property
     def named(self) -> dict[str, Variable]:
@@ -152,8 +163,12 @@ class Layout:
         filled = (v for v in self.variables if all(self.tail(v)))
         return tuple(sorted(filled, key=lambda variable: variable.marker))
 
+    @property
+    def has_common_part(self) -> bool:
+        return any(variable.marker and not variable.per_scheme for variable in self.stored)
+
     def tail(self, variable: Variable) -> tuple[int, ...]:
-        return tuple(len(self.schemes) if d == "scheme" else self.items[d] for d in variable.dims)
+        return tuple(self.sizes[dim] for dim in variable.dims)
 
     def chunk_shape(self, variable: Variable) -> tuple[int, ...]:
         return (math.prod(self.block_shape), self.chunk_seeds, *self.tail(variable))

@@ -1,28 +1,25 @@
 """Reads a store chunk by chunk, and finds what is damaged. It changes nothing."""
 
-import json
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from campaign.engine.store import zarr_format
+from campaign.engine.store import blanks, definition, labels, zarr_format
+from campaign.engine.store.files import read_file
 from campaign.engine.store.layout import (
     OUTDATED,
     STATUS,
     STOP_REASON,
     Chunk,
-    Layout,
     Status,
     Variable,
 )
-from campaign.errors import CampaignError, InputError
+from campaign.errors import CampaignError
 
-LOG_FOLDER = "campaign_log"
-_SMALL_BYTES = 2**25
+SMALL_BYTES = 2**25
 
 
 class DamagedChunkError(CampaignError):
@@ -35,24 +32,7 @@ class Store:
         self.reload()
 
     def reload(self) -> None:
-        if not self.path.exists():
-            raise InputError(f"there is no store at {self.path}")
-        try:
-            self.document: dict[str, Any] = json.loads((self.path / "zarr.json").read_bytes())
-            self.attributes: dict[str, Any] = self.document["attributes"]
-            version = self.attributes["format_version"]
-            if version in zarr_format.FORMAT_VERSIONS:
-                self.layout: Layout = zarr_format.read_layout(self.document)
-                return
-        except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError) as error:
-            cause = "it has no zarr.json" if isinstance(error, OSError) else repr(error)
-            raise InputError(
-                f"{self.path} is not a campaign store ({cause}), and was left untouched"
-            ) from None
-        raise InputError(
-            f"{self.path} has store format {version}, and this release reads formats up to "
-            f"{zarr_format.FORMAT_VERSIONS[-1]}. Upgrade campaign."
-        )
+        self.layout, self.attributes = definition.read(self.path)
 
     def file(self, variable: Variable, chunk: Chunk) -> str:
         return f"{self.path}/{zarr_format.chunk_key(self.layout, variable, chunk)}"
@@ -70,7 +50,7 @@ class Store:
 
     def _decode(self, file: str, variable: Variable, shape: tuple[int, ...]) -> np.ndarray:
         try:
-            return zarr_format.decode(Path(file).read_bytes(), variable.dtype, shape)
+            return zarr_format.decode(read_file(file), variable.dtype, shape)
         except FileNotFoundError:
             return np.full(shape, variable.fill, variable.dtype)
         except ValueError:
@@ -94,7 +74,7 @@ class Store:
     def is_small(self) -> bool:
         """Whether reading all of it takes no time to speak of."""
         layout = self.layout
-        return layout.grid.size * layout.seeds * layout.realization_bytes <= _SMALL_BYTES
+        return layout.grid.size * layout.seeds * layout.realization_bytes <= SMALL_BYTES
 
     def statuses(self, stop: int | None = None) -> Iterator[tuple[Chunk, np.ndarray]]:
         """A damaged chunk counts as pending, as a lost one does. `damage` reports both."""
@@ -129,7 +109,7 @@ class Store:
             if variable.marker:
                 parts = slice(1, None) if variable.per_scheme else 0
                 finished[..., parts] = self.read(variable, chunk) != variable.fill
-        if not any(variable.marker and not variable.per_scheme for variable in layout.stored):
+        if not layout.has_common_part:
             finished[..., 0] = finished.any(axis=2)
         return finished
 
@@ -147,6 +127,9 @@ class Store:
             ended = bool(self.stop_reasons().any())
         thorough = thorough or self.is_small
         found = {chunk: self._damage(chunk, thorough, ended) for chunk in self.layout.chunks()}
+        blank = {f"{self.path}/{key}" for key in blanks.listed(self.path)}
+        for files in found.values():
+            files[:] = [file for file in files if file not in blank or Path(file).exists()]
         return {chunk: files for chunk, files in found.items() if files}
 
     def _damage(self, chunk: Chunk, thorough: bool, ended: bool) -> list[str]:
@@ -175,14 +158,7 @@ class Store:
 
     def _damaged_labels(self) -> list[str]:
         """The lost or broken files among those that hold no realizations."""
-        bad = []
-        for key, data in zarr_format.coordinate_files(self.layout):
-            try:
-                whole = zarr_format.same_content((self.path / key).read_bytes(), data)
-            except FileNotFoundError:
-                whole = False
-            if not whole:
-                bad.append(f"{self.path}/{key}")
+        bad = labels.damaged(self.path, self.layout)
         try:
             self.stop_reasons()
         except DamagedChunkError:

@@ -55,15 +55,3 @@ def copy_into(store: Store, layout: Layout, *, refill: bool) -> None:
                 file = store.path / zarr_format.chunk_key(layout, variable, chunk)
                 # The old copy is about to be deleted, so this one must be on the disk.
                 replace_file(file, zarr_format.encode(copy), durable=True)
-
-
-def is_orphan(store: Store, variable: Variable, layout: Layout) -> bool:
-    """Whether a variable that `layout` does not ask for has values only for schemes it drops."""
-    kept = [name in layout.schemes for name in store.layout.schemes]
-    if all(kept) or variable.name in layout.named or not variable.per_scheme:
-        return False
-    blank = store.layout.blank(variable)[:, :, kept]
-    return all(
-        np.array_equal(store.read(variable, chunk)[:, :, kept], blank, equal_nan=True)
-        for chunk in store.layout.chunks()
-    )

@@ -1,33 +1,43 @@
-"""The one writer of a store. The root `zarr.json` alone says what the store is."""
+"""The one writer of a store."""
 
-import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from campaign.engine.shards import ShardResult
-from campaign.engine.store import failures, zarr_format
-from campaign.engine.store.files import PARTIAL, replace_file
+from campaign.engine.store import (
+    added,
+    blanks,
+    definition,
+    failures,
+    gaining,
+    labels,
+    lock,
+    zarr_format,
+)
+from campaign.engine.store.files import LOG_FOLDER, PARTIAL, move, remove_file, replace_file
 from campaign.engine.store.layout import (
     OUTDATED,
     STATUS,
-    STOP_REASON,
     Chunk,
     Layout,
     Status,
     StopReason,
     Variable,
 )
-from campaign.engine.store.reader import LOG_FOLDER, DamagedChunkError, Store
-from campaign.engine.store.rebuild import copy_into, is_orphan
-from campaign.errors import CampaignError, InputError
+from campaign.engine.store.reader import DamagedChunkError, Store
+from campaign.engine.store.rebuild import copy_into
+from campaign.errors import InputError
+
+
+def is_writable(path: Path) -> bool:
+    return all(os.access(p, os.W_OK) for p in (path, *path.glob(f"{LOG_FOLDER}/lock")))
 
 
 def is_vacant(path: Path) -> bool:
@@ -48,13 +58,13 @@ def create(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> None:
     document = zarr_format.root_document(layout, attributes)
     try:
         (draft / LOG_FOLDER).mkdir(parents=True, exist_ok=True)
-        group = {"zarr_format": 3, "node_type": "group"}
-        replace_file(draft / LOG_FOLDER / "zarr.json", json.dumps(group).encode())
-        _write_labels(draft, layout, document)
-        _write_array_documents(draft, document)
-        replace_file(draft / "zarr.json", json.dumps(document).encode(), durable=True)
+        labels.write(draft, layout)
+        definition.write_copies(draft, document)
+        definition.write_root(draft, document)
         try:
-            draft.rename(path)
+            with suppress(FileNotFoundError):
+                path.rmdir()  # Windows renames nothing onto a folder, even an empty one
+            move(draft, path)
         except OSError as error:
             raise InputError(f"out: cannot create {path}: {error.strerror}") from None
     finally:
@@ -63,25 +73,23 @@ def create(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> None:
 
 @contextmanager
 def locked(path: Path) -> Iterator["Writer"]:
-    """The system drops the lock with its process, so a dead driver blocks nobody."""
+    """The store, for this process alone."""
     store = Writer(path)
-    (path / LOG_FOLDER).mkdir(exist_ok=True)
-    lock = FileLock(path / LOG_FOLDER / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"another driver is writing {path}; wait for it, or stop it") from None
-    try:
+    with lock.held(path):
         store.reload()
         yield store
-    finally:
-        lock.release()
+        store.close()
 
 
 class Writer(Store):
+    _tidied = False
+
     def write(self, result: ShardResult) -> None:
         """Failures first, then data, then markers, and `status` last."""
-        self.gain(result.gained)
+        if not self._tidied:
+            self.tidy()
+        if result.gained:
+            self.gain(result.gained)
         chunk, layout = result.chunk, self.layout
         fresh = not self.has(STATUS, chunk)
         status = self.read(STATUS, chunk)
@@ -110,33 +118,17 @@ class Writer(Store):
 
         Every chunk that has begun gets a blank file first, so a missing file still is a lost one.
         """
-        layout = self.layout.with_variables(variables) if variables else self.layout
-        for variable in variables:
-            _check_shape(variable, layout.named[variable.name])
-        added = [v for v in layout.variables if v.name not in self.layout.named]
-        if not added:
+        layout = self.layout.with_variables(variables)
+        gaining.check(self, layout, variables)
+        if not (new := layout.variables[len(self.layout.variables) :]):
             return
-        self._check_names(layout, added)
         begun = [chunk for chunk in layout.chunks() if self.has(STATUS, chunk)]
-        for variable in added:
+        for variable in new:
             (self.path / variable.name).mkdir(exist_ok=True)
             blank = zarr_format.encode(layout.blank(variable))
             for chunk in begun if variable in layout.stored else ():
                 replace_file(self.file(variable, chunk), blank)
         self.commit(layout, self.attributes)
-
-    def _check_names(self, layout: Layout, added: Sequence[Variable]) -> None:
-        """Each is a folder, and some file systems do not tell capitals from small letters."""
-        reserved = [STATUS.name, STOP_REASON.name, LOG_FOLDER, "seed", "scheme"]
-        taken = [*reserved, *layout.grid.swept, *layout.items, *self.layout.named]
-        for name in (variable.name for variable in added):
-            theirs = (self.path / name / "zarr.json").exists()
-            if not name.isidentifier() or theirs or name.lower() in map(str.lower, taken):
-                raise CampaignError(
-                    f"the store cannot gain a variable called {name!r}: the name is taken, or is "
-                    "no identifier. Give it another."
-                )
-            taken.append(name)
 
     def forget_outdated(self) -> None:
         """Drop that variable once every realization has had the new ones filled in."""
@@ -154,7 +146,7 @@ class Writer(Store):
         for chunk in chunks:
             self.put(STATUS, chunk, self.layout.blank(STATUS))
             for variable in reversed(self.layout.stored):
-                Path(self.file(variable, chunk)).unlink(missing_ok=True)
+                remove_file(self.file(variable, chunk))
 
     def set_stops(self, reasons: np.ndarray, taken: np.ndarray) -> None:
         """Record why each point stopped, and mark its pending seeds from `taken` on as skipped."""
@@ -168,83 +160,83 @@ class Writer(Store):
         replace_file(self.path / key, zarr_format.encode(reasons.astype(np.int8)))
 
     def extend(
-        self, layout: Layout, attributes: Mapping[str, Any], *, refill: bool = False
+        self,
+        layout: Layout,
+        attributes: Mapping[str, Any],
+        *,
+        refill: bool = False,
+        drop: Collection[str] = (),
     ) -> None:
-        """Grow to `layout`, and keep the variables that were gained in runs.
+        """Grow to `layout`. Variables that were gained in runs stay, but for those to `drop`.
 
         If `layout` has new variables, or with `refill`, what is finished becomes pending, and
         stays readable until it is computed again. Until the root document is replaced, the old
         store stands whole.
         """
         old = self.layout
-        added = [v for v in layout.variables if v.name not in old.named]
-        self._check_names(layout, added)
-        for name in layout.named.keys() & old.named.keys():
-            _check_shape(layout.named[name], old.named[name])
-        refill = refill or bool(added)
+        gaining.check(self, layout, layout.variables)
+        refill = refill or not layout.named.keys() <= old.named.keys()
+        self.tidy()
+        failures.restate(self)
         self.set_stops(np.full(old.grid.size, StopReason.OPEN), np.full(old.grid.size, old.seeds))
         if same := layout.holds_the_same_cells(old):
-            layout = replace(old, seeds=layout.seeds, variables=layout.variables)
-        if rebuilt := refill or not same:
+            layout = replace(layout, block_shape=old.block_shape, chunk_seeds=old.chunk_seeds)
+        prefix = old.key_prefix
+        if refill or not same:
             self.discard(self.damage(thorough=True))
-            layout = replace(layout, key_prefix="" if old.key_prefix else "c")
-        kept = [v for v in old.variables if not is_orphan(self, v, layout)]
-        layout = layout.with_variables(kept + [OUTDATED] * refill)
-        _write_labels(self.path, layout, zarr_format.root_document(layout, attributes))
-        if rebuilt:
+            prefix = "" if prefix else "c"
+        kept = [
+            v for v in old.variables if not (v.name in drop or gaining.is_orphan(self, v, layout))
+        ]
+        layout = replace(layout, key_prefix=prefix).with_variables(kept + [OUTDATED] * refill)
+        labels.write(self.path, layout)
+        if prefix != old.key_prefix:
             copy_into(self, layout, refill=refill)
         self.commit(layout, attributes)
 
     def commit(self, layout: Layout, attributes: Mapping[str, Any]) -> None:
+        if not self._tidied:
+            self.tidy()
+        added.set_aside(self.path, self.layout, layout)
+        theirs = added.usable(self.path, self.layout)
         dropped = [self.path / name for name in self.layout.named if name not in layout.named]
         for folder in dropped:  # without its document, what a kill leaves of it is no array
-            (folder / "zarr.json").unlink(missing_ok=True)
-        document = zarr_format.root_document(layout, attributes)
-        replace_file(self.path / "zarr.json", json.dumps(document).encode(), durable=True)
+            remove_file(folder / definition.ROOT)
+        definition.write_root(self.path, zarr_format.root_document(layout, attributes, theirs))
         self.reload()
+        self.tidy()
         for folder in dropped:
             shutil.rmtree(folder, ignore_errors=True)
-        self.tidy()
 
     def tidy(self) -> None:
-        """Bring the files into line with the root document, after a crash or an extension."""
-        _write_labels(self.path, self.layout, self.document)
-        _write_array_documents(self.path, self.document)
-        for name in self.document["consolidated_metadata"]["metadata"]:
-            for file in os.scandir(self.path / name):
-                of_other_layout = file.name.startswith("c") != bool(self.layout.key_prefix)
+        """Bring the files into line with the definition: after a kill, a commit or xarray."""
+        path, layout = self.path, self.layout
+        own = zarr_format.root_document(layout, self.attributes)
+        added.set_aside(path, layout, layout)
+        labels.write(path, layout)
+        added.put_back(path, layout)
+        theirs = added.usable(path, layout)
+        definition.write_root(path, zarr_format.root_document(layout, self.attributes, theirs))
+        definition.write_copies(path, own)
+        blanks.restore(path, layout)
+        for name in zarr_format.arrays_in(own):
+            for file in list(os.scandir(path / name)):
+                of_other_layout = file.name.startswith("c") != bool(layout.key_prefix)
                 if file.name.endswith(PARTIAL) or (of_other_layout and _is_chunk(file.name)):
-                    Path(file).unlink()
+                    remove_file(file.path)
         try:
             self.stop_reasons()
         except DamagedChunkError:
-            (self.path / zarr_format.stop_reason_key(self.layout)).unlink()
+            remove_file(path / zarr_format.stop_reason_key(layout))
+        self._tidied = True
 
-
-def _check_shape(variable: Variable, known: Variable) -> None:
-    if variable.dims != known.dims:
-        raise CampaignError(
-            f"{variable.name} has the dimensions ({', '.join(known.dims)}), and now comes with "
-            f"({', '.join(variable.dims)}). Give it one shape, or give each shape its own name."
-        )
+    def close(self) -> None:
+        """Leave the store so that xarray can append to it, and mend what xarray did before."""
+        if definition.rests_on_spare(self.path):
+            self.tidy()
+        if self._tidied:
+            blanks.note(self.path, self.layout)
 
 
 def _is_chunk(name: str) -> bool:
     return all(step == "c" or step.isdigit() for step in name.split("."))
-
-
-def _write_labels(path: Path, layout: Layout, document: Mapping[str, Any]) -> None:
-    for name in document["consolidated_metadata"]["metadata"]:
-        (path / name).mkdir(exist_ok=True)
-    for key, data in zarr_format.coordinate_files(layout):
-        _write_if_changed(path / key, data)
-
-
-def _write_array_documents(path: Path, document: Mapping[str, Any]) -> None:
-    for name, array in document["consolidated_metadata"]["metadata"].items():
-        _write_if_changed(path / name / "zarr.json", json.dumps(array).encode())
-
-
-def _write_if_changed(path: Path, data: bytes) -> None:
-    if not path.exists() or path.read_bytes() != data:
-        replace_file(path, data)

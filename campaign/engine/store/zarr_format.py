@@ -6,7 +6,7 @@ the driver need only write bytes.
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,13 @@ from campaign.engine.grid import Grid
 from campaign.engine.store.layout import STATUS, STOP_REASON, Chunk, Layout, Variable
 
 FORMAT_VERSIONS = (1, 2)  # a store is of format 2 only if it has linked axes
+SEED_CHUNK = 2**16
+LABEL_FILLS: dict[str, Any] = {"string": "", "bool": False, "float64": math.nan, "int64": -1}
 ZSTD = {"name": "zstd", "configuration": {"level": 3, "checksum": True}}
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _TEXT = {"name": "vlen-utf8", "configuration": {}}
-_SEED_CHUNK = 2**16
+_HARMLESS = {"bytes", "transpose", "sharding_indexed", "crc32c", "vlen-utf8", "vlen-bytes"}
+_HARMLESS |= {"zstd", "blosc", "gzip", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta"}
 _zstd = Zstd(level=3, checksum=True)
 
 
@@ -33,17 +36,26 @@ def decode(data: bytes, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
     """Raises ValueError if the bytes are not a whole, unchanged chunk of that shape."""
     try:
         raw = _zstd.decode(data)
+        if dtype == "string":
+            return VLenUTF8().decode(raw).reshape(shape)
     except RuntimeError as error:
         raise ValueError(str(error)) from None
     return np.frombuffer(raw, np.dtype(dtype).newbyteorder("<")).reshape(shape).astype(dtype)
 
 
-def same_content(data: bytes, other: bytes) -> bool:
-    """Two versions of Zstandard may write the same content differently."""
+def is_harmless(array: Any) -> bool:
+    """Whether an array's document, of Zarr 2 or 3, names only codecs that run no stored code."""
     try:
-        return data == other or _zstd.decode(data) == _zstd.decode(other)
-    except (RuntimeError, ValueError):
+        codecs = [*array.get("codecs", ()), *(array.get("filters") or ()), array.get("compressor")]
+        for codec in filter(None, codecs):
+            inner = codec.get("configuration", {})  # a sharding codec names others
+            nested = {"codecs": [*inner.get("codecs", ()), *inner.get("index_codecs", ())]}
+            names = {codec[field] for field in ("name", "id") if field in codec}
+            if not (names <= _HARMLESS and is_harmless(nested)):
+                return False
+    except (AttributeError, TypeError):
         return False
+    return True
 
 
 def key(layout: Layout, name: str, position: tuple[int, ...]) -> str:
@@ -67,23 +79,25 @@ def coordinate(values: tuple[Any, ...]) -> np.ndarray:
     return np.array([v if isinstance(v, str) else json.dumps(v) for v in values], dtype=object)
 
 
-def _labels(layout: Layout) -> dict[str, np.ndarray]:
+def coordinates(layout: Layout) -> dict[str, np.ndarray]:
+    """All but `seed`."""
     labelled = {**layout.grid.swept, "scheme": layout.schemes}
-    counted = {name: np.arange(size) for name, size in layout.items.items()}
+    counted = {name: np.arange(size, dtype=np.int64) for name, size in layout.items.items()}
     return {name: coordinate(values) for name, values in labelled.items()} | counted
 
 
-def coordinate_files(layout: Layout) -> Iterator[tuple[str, bytes]]:
-    for name, values in _labels(layout).items():
-        if len(values):
-            yield key(layout, name, (0,)), encode(values)
-    # Whole chunks, whatever the number of seeds: more seeds then change no file that exists.
-    for run in range(math.ceil(layout.seeds / _SEED_CHUNK)):
-        yield key(layout, "seed", (run,)), encode(run * _SEED_CHUNK + np.arange(_SEED_CHUNK))
+def type_name(dtype: np.dtype) -> str:
+    return "string" if dtype.kind == "O" else dtype.name
 
 
-def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """The root `zarr.json`, with every array's metadata consolidated into it."""
+def arrays_in(document: Mapping[str, Any]) -> dict[str, Any]:
+    return document["consolidated_metadata"]["metadata"]
+
+
+def root_document(
+    layout: Layout, attributes: Mapping[str, Any], added: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The root `zarr.json`. It consolidates every array's document, and the `added` ones."""
 
     def array(variable: Variable, sizes: Mapping[str, int], chunk: tuple[int, ...]) -> Any:
         return {
@@ -106,18 +120,16 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
         }
 
     def label(name: str, dtype: str, size: int, chunk: int) -> Any:
-        fills: dict[str, Any] = {"string": "", "bool": False, "float64": math.nan, "int64": -1}
         described = layout.axis_attributes.get(name, {"long_name": name, "units": "1"})
         dimension = layout.grid.axis_of(name) or name
         return array(
-            Variable(name, (), dtype, fills[dtype], described), {dimension: size}, (chunk,)
+            Variable(name, (), dtype, LABEL_FILLS[dtype], described), {dimension: size}, (chunk,)
         )
 
     axes = dict(zip(layout.grid.axes, layout.grid.shape, strict=True))
-    arrays = {"seed": label("seed", "int64", layout.seeds, _SEED_CHUNK)}
-    for name, values in _labels(layout).items():
-        dtype = "string" if values.dtype == object else values.dtype.name
-        arrays[name] = label(name, dtype, len(values), len(values))
+    arrays = {"seed": label("seed", "int64", layout.seeds, SEED_CHUNK)}
+    for name, values in coordinates(layout).items():
+        arrays[name] = label(name, type_name(values.dtype), len(values), len(values))
     for variable in (STATUS, *layout.variables):
         tail = layout.tail(variable)
         sizes = axes | {"seed": layout.seeds} | dict(zip(variable.dims, tail, strict=True))
@@ -131,6 +143,7 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
         "variables": [variable.name for variable in layout.variables],
         "markers": [variable.name for variable in layout.variables if variable.marker],
     }
+    arrays |= added or {}
     own = {"format_version": 1, "layout": json.dumps(cells)}
     if linked := [name for columns in layout.grid.links.values() for name in columns]:
         own |= {"format_version": 2, "coordinates": " ".join(linked)}  # as xarray names them
@@ -143,14 +156,12 @@ def root_document(layout: Layout, attributes: Mapping[str, Any]) -> dict[str, An
 
 
 def read_layout(document: Mapping[str, Any]) -> Layout:
-    """The inverse of `root_document`. A store names no codec or path but those written here."""
-    arrays = document["consolidated_metadata"]["metadata"]
-    for name, array in arrays.items():
-        codecs = {codec["name"] for codec in array["codecs"]}
-        if not name.isidentifier() or not codecs <= {"bytes", "vlen-utf8", "zstd"}:
-            raise ValueError(f"the array {name!r} has an unexpected name or codec")
-    cells = json.loads(document["attributes"]["layout"])
+    """The inverse of `root_document`. A store names no path, and no codec that runs code."""
+    arrays, cells = arrays_in(document), json.loads(document["attributes"]["layout"])
     grid = Grid.from_json(cells["axes"], cells["fixed"], cells.get("links"))
+    for name in (*grid.swept, *cells["items"], *cells["variables"]):
+        if not name.isidentifier() or not is_harmless(arrays[name]):
+            raise ValueError(f"the array {name!r} has an unexpected name or codec")
     status = arrays[STATUS.name]
     *block_shape, chunk_seeds = status["chunk_grid"]["configuration"]["chunk_shape"]
     variables = tuple(

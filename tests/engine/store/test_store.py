@@ -172,7 +172,7 @@ def test_seeds_that_were_never_begun_can_be_taken_back(copy, swept):
 
 def test_a_dataset_from_before_an_extension_never_shows_other_values(out, monkeypatch):
     loaded = run(out, "grid.tau_s=6,8", "schemes=[]")
-    monkeypatch.setattr("campaign.engine.store.reader._SMALL_BYTES", 0)
+    monkeypatch.setattr("campaign.engine.store.reader.SMALL_BYTES", 0)
     lazy = campaign.open(out)
     run(out, "grid.tau_s=6,8", "schemes=[]", "seeds=6")
     assert lazy["llr_h0"].equals(loaded["llr_h0"])
@@ -219,7 +219,7 @@ def edit_root(path, change):
 
 def test_another_model_revision_can_be_read_but_not_extended(copy):
     edit_root(copy, lambda document: document["attributes"].update(model_revision=0))
-    with pytest.raises(campaign.InputError, match="model_revision: 0 in the store, 1 now"):
+    with pytest.raises(campaign.InputError, match="model_revision: 0 in the store, 2 now"):
         run(copy)
     assert cli("report", copy).status == cli("verify", copy).status == 0
 

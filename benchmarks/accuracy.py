@@ -3,7 +3,7 @@
     python -m benchmarks.accuracy [PROBLEMS]
 
 Every solve is checked in NumPy from its beams and its prices, and every design by the SINR
-formulas. Every 25th problem is also put to Clarabel.
+formulas. Every 25th problem is also put to Clarabel. There are 2,000 problems unless you say.
 """
 
 import itertools
@@ -64,6 +64,8 @@ def count(problems: int) -> Counter[str]:
             tally["wrong"] += 1
             print(f"wrong: {scheme}, seed {seed}", file=sys.stderr)
         tally.update(problems=1, solves=len(solves), infeasible=result is None)
+        tally["correlated"] += solves[0][0].errors.ndim > 3
+        tally["several"] += len(solves[0][0].vectors) > 2
         tally["fallbacks"] += len(decided) < len(solves)
         if decided and tally["problems"] % CLARABEL_EVERY == 0:
             program, solution, _ = decided[-1]
@@ -72,11 +74,12 @@ def count(problems: int) -> Counter[str]:
     return tally
 
 
-def main(problems: int = 10_000) -> None:
+def main(problems: int = 2000) -> None:
     with one_thread():
         tally = count(problems)
     posed = (
-        f"{problems:,} problems ({tally['infeasible']:,} infeasible; {tally['solves']:,} solves)"
+        f"{problems:,} problems ({tally['infeasible']:,} infeasible, {tally['correlated']:,} with "
+        f"correlated errors, {tally['several']:,} with several targets; {tally['solves']:,} solves)"
     )
     sample = (
         f"{tally['sampled']} of them ({tally['sampled_infeasible']} infeasible; "

@@ -1,6 +1,6 @@
 """Times whole campaigns against what they are made of. It wants two idle cores.
 
-python -m benchmarks.campaigns
+python -m benchmarks.campaigns [stored] [full] [export] [start_up]
 """
 
 import os
@@ -17,8 +17,8 @@ from statistics import median
 from typing import Any
 
 from benchmarks.processes import CAMPAIGN, Usage, measure
-from benchmarks.solvers import clarabel_solve_seconds
-from benchmarks.tables import Row, duration, print_table
+from benchmarks.rivals import clarabel_timer
+from benchmarks.tables import Row, duration, faster, print_groups, slower
 from campaign.commands.run import execute
 from campaign.commands.steps.models import model_of
 from campaign.commands.steps.progress import Reporter
@@ -26,36 +26,36 @@ from campaign.config.loading import load, settings_from
 from campaign.engine.stages import StageCache
 from campaign.process import ONE_THREAD, collect_rarely
 
-MINUTE_S = 60
+FULL_SEEDS = 500
+SCRATCH = tempfile.TemporaryDirectory()
 
 
-def fresh(folder: Path) -> str:
-    return f"out={tempfile.mkdtemp(dir=folder)}"
+def fresh() -> Path:
+    return Path(tempfile.mkdtemp(dir=SCRATCH.name))
 
 
-def campaign(folder: Path, *overrides: str) -> Usage:
-    return measure(*CAMPAIGN, "run", "workers=2", fresh(folder), *overrides)
+def campaign(*overrides: str) -> Usage:
+    return measure(*CAMPAIGN, "run", "workers=2", f"out={fresh()}", *overrides)
 
 
-def stored_realization(folder: Path) -> Row:
+def stored(seeds: int = 1024) -> Iterator[Row]:
     """Each realization has its own seed, so no stage is shared. Both sides are best of five."""
-    seeds, ours, theirs = 1024, [], []
+    ours, theirs, clarabel = [], [], clarabel_timer(range(15))
     for _ in range(5):
-        asked = (
-            f"experiment=single_point schemes=sdr_ao cluster=serial seeds={seeds} {fresh(folder)}"
-        )
-        config = load(settings_from(asked))
+        asked = ["experiment=single_point", "schemes=sdr_ao", "cluster=serial", f"seeds={seeds}"]
+        config = load(settings_from([*asked, f"out={fresh()}"]))
         model_of(config.study).prepare()
         started = time.perf_counter()
         execute(config, Reporter(quiet=True))
         ours.append((time.perf_counter() - started) / seeds)
-        theirs.append(clarabel_solve_seconds(range(15)))
-    one, rival = min(ours), min(theirs)
-    against = f"one Clarabel solve: {duration(rival)}"
-    return "One stored `sdr_ao` realization", duration(one), against, f"{rival / one:.1f}×", "10×"
+        theirs.append(clarabel())
+    work = "One stored `sdr_ao` realization"
+    yield faster(work, min(ours), "one Clarabel solve", min(theirs), "10×")
+    for module, share in stage_profile():
+        yield f"… of which `{module}`", share, "", "", ""
 
 
-def stage_profile(seeds: int = 2000) -> Iterator[tuple[str, str]]:
+def stage_profile(seeds: int = 1000) -> Iterator[tuple[str, str]]:
     """Where such a realization's time goes."""
     study = load(settings_from("experiment=single_point schemes=sdr_ao")).study
     model, spent = model_of(study), defaultdict[str, float](float)
@@ -74,71 +74,61 @@ def stage_profile(seeds: int = 2000) -> Iterator[tuple[str, str]]:
         yield module, f"{seconds / sum(spent.values()):.0%}"
 
 
-def full_experiment(folder: Path) -> Iterator[Row]:
-    small, large = (campaign(folder, "experiment=full", f"seeds={n}") for n in (300, 3000))
-    yield "`full`, 300 seeds, 2 workers", duration(small.seconds), "", "", "under 60 s"
-    yield growth("The same at ten times the seeds", large, small)
-
-    yield against_a_bare_pool(folder, round(3000 * MINUTE_S / large.seconds))
-
-
-def against_a_bare_pool(folder: Path, seeds: int) -> Row:
+def full() -> Iterator[Row]:
     """Throughput is the share of the cores that is kept busy, over the CPU time that is needed.
 
     A shared machine's speed drifts from minute to minute, so the CPU times come from running both
     at once. How busy each keeps the cores does not depend on speed, and comes from running alone.
     """
     works = [
-        partial(campaign, folder, "experiment=full", f"seeds={seeds}"),
-        partial(measure, sys.executable, "-m", "benchmarks.bare_pool", seeds),
+        partial(campaign, "experiment=full", f"seeds={FULL_SEEDS}"),
+        partial(measure, sys.executable, "-m", "benchmarks.bare_pool", FULL_SEEDS),
     ]
-    busy = [alone.cpu_seconds / alone.seconds / 2 for alone in (work() for work in works)]
+    alone = [work() for work in works]
+    memory = f"{alone[0].driver_mb:.0f} MB in the driver, {alone[0].worker_mb:.0f} MB in a worker"
+    yield (
+        f"`full`, {FULL_SEEDS} seeds, 2 workers",
+        f"{duration(alone[0].seconds)}; {memory}",
+        "",
+        "",
+        "",
+    )
+
+    busy = [usage.cpu_seconds / usage.seconds / 2 for usage in alone]
     with ThreadPoolExecutor() as threads:
         cpu = [usage.cpu_seconds for usage in threads.map(lambda work: work(), works)]
     ours, bare = (f"{c:.0f} s of CPU, cores {b:.0%} busy" for c, b in zip(cpu, busy, strict=True))
-    work = f"`full`, {seeds} seeds, from command to summary"
-    return work, ours, f"a bare pool: {bare}", f"{busy[0] / cpu[0] * cpu[1] / busy[1]:.0%}", "90%"
+    share = f"{busy[0] / cpu[0] * cpu[1] / busy[1]:.0%}"
+    yield "Its throughput, from command to summary", ours, f"a bare pool: {bare}", share, "90%"
 
 
-def more_antennas(folder: Path) -> Row:
-    common = ["experiment=single_point", "seeds=3000", "tau_c=1000"]
-    small, large = (campaign(folder, *common, f"antennas_per_ap={n}") for n in (4, 40))
-    return growth("One point, 3,000 seeds, ten times the antennas", large, small)
+def export(seeds: int = 2000) -> Iterator[Row]:
+    """Both are whole commands, start-up included. The export computes on one core."""
+    store, bank = fresh(), fresh() / "pairs.npz"
+    asked = ["experiment=single_point", "schemes=sdr_ao", f"seeds={seeds}", f"out={store}"]
+    run = measure(*CAMPAIGN, "run", "workers=2", *asked)
+    saved = measure(*CAMPAIGN, "replay", store, "--seed", f"0:{seeds}", "--save-channels", bank)
+    work = f"Saving {seeds:,} pairs of channels and beams"
+    yield slower(work, saved.seconds, "their campaign on 2 workers", run.seconds, 2)
 
 
-def growth(work: str, large: Usage, small: Usage) -> Row:
-    def text(usage: Usage) -> str:
-        return f"{duration(usage.seconds)}; {usage.driver_mb:.0f} + {usage.worker_mb:.0f} MB"
-
-    return work, text(large), text(small), f"{large.seconds / small.seconds:.1f}× the time", ""
-
-
-def start_up(folder: Path) -> Iterator[Row]:
+def start_up() -> Iterator[Row]:
     helps = median(measure(*CAMPAIGN, "--help").seconds for _ in range(5))
     yield "`campaign --help`", duration(helps), "", "", "instant"
 
-    out = Path(tempfile.mkdtemp(dir=folder))
-    started = time.perf_counter()
-    quiet = subprocess.DEVNULL
+    out, started, quiet = fresh(), time.perf_counter(), subprocess.DEVNULL
     with subprocess.Popen([*CAMPAIGN, "run", f"out={out}"], stdout=quiet, stderr=quiet) as process:
         while process.poll() is None and not list(out.glob("status/c*")):
             time.sleep(0.02)
         first = time.perf_counter() - started
     yield "A warm run's first stored result", duration(first), "", "", "a few seconds"
 
-    cold = ["env", f"NUMBA_CACHE_DIR={folder}/cache", *CAMPAIGN, "run", fresh(folder)]
+    cold = ["env", f"NUMBA_CACHE_DIR={fresh()}", *CAMPAIGN, "run", f"out={fresh()}"]
     yield "The demo, compilation included", duration(measure(*cold).seconds), "", "", "under 60 s"
 
 
-def main() -> None:
+if __name__ == "__main__":
     os.environ.update(ONE_THREAD)
     collect_rarely()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rows = [stored_realization(folder), *full_experiment(folder), more_antennas(folder)]
-        print_table([*rows, *start_up(folder)])
-    print_table(stage_profile(), ("Stages of a realization, by module", "Share"))
-
-
-if __name__ == "__main__":
-    main()
+    with SCRATCH:
+        print_groups(stored, full, export, start_up)

@@ -69,18 +69,27 @@ class Cones:
         used[-1] = True
         return matrix[used] @ self.x
 
+    def by_ap(self) -> list[cp.Expression]:
+        """All beams' entries at each AP."""
+        shape = 2 * len(self.program.signals), len(self.program.ap_power), -1
+        return [
+            self.x[i.ravel()] for i in np.arange(self.first_power).reshape(shape).swapaxes(0, 1)
+        ]
+
+    def ap_limits(self) -> list[cp.Constraint]:
+        return [cp.SOC(self.sigma, entries) for entries in self.by_ap()]
+
     def constraints(self) -> list[cp.Constraint]:
         """Everything outside the objective."""
         program, scalars = self.program, self.x[self.first_power :]
-        n_beams, n_aps = len(program.signals), len(program.ap_power)
+        n_beams = len(program.signals)
         others = np.delete(np.arange(n_beams), program.objective).tolist()
         cones: list[cp.Constraint] = [cp.SOC(self.amplitude(b), self.load(b)) for b in others]
         for row in range(n_beams, len(program.noise)):
             cones.append(
                 cp.SOC(np.sqrt(np.maximum(-self._scalars(row), 0)) @ scalars, self.load(row))
             )
-        by_ap = np.arange(self.first_power).reshape(2 * n_beams, n_aps, -1)
-        cones += [cp.SOC(self.sigma, self.x[by_ap[:, ap].ravel()]) for ap in range(n_aps)]
+        cones += self.ap_limits()
         if len(program.ue_power):
             shares = self.ul_unit / np.sqrt(program.ue_power)
             cones.append(cp.multiply(shares, scalars[:-1]) <= self.sigma)
@@ -102,12 +111,12 @@ class Cones:
         return raw if level > 0 and miss <= TOLERANCE else None
 
 
-def sensing_socp(program: Program) -> tuple[Cones, cp.Problem, float]:
+def sensing_socp(cones: Cones) -> tuple[cp.Problem, float]:
     """The Charnes–Cooper form. The optimal level is (unit × the problem's value)²."""
-    cones, beam = Cones(program), program.n_dl
+    program, beam = cones.program, cones.program.n_dl
     unit = float(np.linalg.norm(program.signals[beam] * cones.beam_unit))
     constraints = [*cones.constraints(), cp.SOC(cp.Constant(1), cones.load(beam))]
-    return cones, cp.Problem(cp.Maximize(cones.amplitude(beam) / unit), constraints), unit
+    return cp.Problem(cp.Maximize(cones.amplitude(beam) / unit), constraints), unit
 
 
 def solve(program: Program, solver: str) -> Solution | None:
@@ -130,7 +139,8 @@ def solve(program: Program, solver: str) -> Solution | None:
 
 
 def _one_target(program: Program, solver: str) -> Solution:
-    cones, problem, unit = sensing_socp(program)
+    cones = Cones(program)
+    problem, unit = sensing_socp(cones)
     if backends.run(problem, solver) != cp.OPTIMAL and solver == "scs":
         raise SolverError(f"{solver} stopped at its iteration limit")
     answer = cones.answer()

@@ -11,6 +11,7 @@ from campaign.isac.data.problem import Leak, Problem, Target
 from campaign.isac.data.truth import Truth
 from campaign.isac.training.knowledge import EchoBelief, InterAp, Training
 from campaign.isac.world.network import Network
+from campaign.isac.world.target import Echo
 
 
 def split_links(network: Network, per_link: Any) -> tuple[Any, Any]:
@@ -47,7 +48,10 @@ def pose_problem(
     if csi == "genie":
         cross_gain, cross_scatter = channels.cross_gain, None
         residual = Leak(join_pairs(inter_ap.actual))
-        echoes = [join_pairs(e.actual if target_present else e.predicted) for e in training.echoes]
+        echoes = [join_pairs(e.actual) for e in training.echoes]
+        for index in _watched(training):
+            if not _returns(training.echoes[index], target_present):
+                echoes[index] = join_pairs(training.echoes[index].predicted)
         targets = _known_targets(training, echoes, counted)
         echo_leak = Leak(sum(echoes[1:], echoes[0])) if sensing_leakage == "echo" else None
     else:
@@ -55,7 +59,7 @@ def pose_problem(
         cross_gain = channels.cross_known + cross_scatter
         targets = [_believed_target(inter_ap, index, counted) for index in _watched(training)]
         residual = Leak(np.zeros_like(targets[0].channel), inter_ap.covariance)
-        echo_leak = _believed_sum(inter_ap.echoes) if sensing_leakage == "echo" else None
+        echo_leak = _believed_sum(inter_ap, inter_ap.echoes) if sensing_leakage == "echo" else None
     h_dl, h_ul = map(as_columns, split_links(network, training.ues.estimate))
     dl_error, ul_error = split_links(network, training.ues.error)
     return Problem(
@@ -95,14 +99,15 @@ def reveal(
         training.channels.cross_gain,
         join_pairs(training.inter_ap.actual),
         sum(echoes[1:], echoes[0]),
-        targets if target_present else None,
+        targets,
+        [_returns(training.echoes[index], target_present) for index in _watched(training)],
         training.declared,
     )
 
 
 def shared_ul_error(training: Training, first_ap: int) -> Blocks | None:
     """E[g̃_j g̃_qᴴ] for UL UEs j ≠ q at the APs from `first_ap` on; None if it is all zero."""
-    if getattr(training.ues, "shared", None) is None:
+    if training.ues.shared is None:
         return None
     pilots, factors = (part[training.network.n_dl_ues :] for part in training.ues.shared)
     sharing = (pilots[:, None] == pilots) & ~np.eye(len(pilots), dtype=bool)
@@ -112,6 +117,11 @@ def shared_ul_error(training: Training, first_ap: int) -> Blocks | None:
     if factors.ndim == 2:
         return -(sharing[..., None] * factors[:, None] * factors)
     return -(sharing[..., None, None, None] * factors[:, None] @ hermitian(factors))
+
+
+def _returns(echo: Echo, target_present: bool) -> bool:
+    """At a site, a target may stand where no path reaches it."""
+    return target_present and bool(echo.actual.any())
 
 
 def _watched(training: Training) -> list[int]:
@@ -138,22 +148,25 @@ def _believed_target(inter_ap: InterAp, index: int, counted: bool) -> Target:
         matrix = np.zeros_like(channel) if mean is None else join_pairs(mean)
         direct = Leak(matrix, inter_ap.clutter_covariance)
     if others:
-        direct = _believed_sum(others, direct)
-    return Target(channel, direct, _spread([belief.factors]) if inter_ap.learned else None)
+        direct = _believed_sum(inter_ap, others, direct)
+    return Target(channel, direct, _spread(belief.factors) if inter_ap.learned else None)
 
 
-def _believed_sum(echoes: Sequence[EchoBelief], clutter: Leak | None = None) -> Leak:
-    """The sum of independent echoes, and of the clutter if it is given."""
+def _believed_sum(
+    inter_ap: InterAp, echoes: Sequence[EchoBelief], clutter: Leak | None = None
+) -> Leak:
+    """The sum of some echoes, and of the clutter if it is given."""
     matrix = join_pairs(np.sum([echo.mean for echo in echoes], axis=0))
     factors = [echo.factors for echo in echoes]
-    if clutter is None or (covariance := clutter.covariance) is None:
-        return Leak(matrix, _spread(factors))
-    if covariance.factors is not None:
-        factors.append(covariance.factors)
-    return Leak(matrix + clutter.matrix, covariance._replace(factors=np.concatenate(factors, 2)))
+    covariance = _spread(factors[0])
+    if clutter is not None and clutter.covariance is not None:
+        matrix, covariance = matrix + clutter.matrix, clutter.covariance
+        factors += [] if covariance.factors is None else [covariance.factors]
+    # Posteriors' factors weigh the same unknowns. Priors' are independent.
+    joined = sum(factors[1:], factors[0]) if inter_ap.learned else np.concatenate(factors, axis=2)
+    return Leak(matrix, covariance._replace(factors=joined))
 
 
-def _spread(factors: list[Complex]) -> PairCovariance:
+def _spread(factors: Complex) -> PairCovariance:
     """The covariance that these factors give alone."""
-    joined = np.concatenate(factors, axis=2)
-    return PairCovariance(np.zeros(joined.shape[:2] + joined.shape[3:]), factors=joined)
+    return PairCovariance(np.zeros(factors.shape[:2] + factors.shape[3:]), factors=factors)

@@ -28,7 +28,7 @@ class Leak(NamedTuple):
         """E Σ_b H w_b w_bᴴHᴴ, as paths (N_rx, B) and blocks (M_ul, N, N)."""
         if self.covariance is None:
             return self.matrix @ beams, None
-        return self.matrix @ beams, self.covariance.received(beams).sum(axis=0)
+        return self.matrix @ beams, self.covariance.total(beams)
 
     def power(self, combiners: Complex, beams: Complex) -> Real:
         """E Σ_b |vᴴH w_b|² for each combiner, shape (R,)."""

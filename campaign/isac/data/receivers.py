@@ -85,7 +85,8 @@ def least_ul_power(
         _, _, least, singular = lapack.dgesv(uplink.shortfall(problem.ul_target), -floor)
         if singular or not least.min() > 0:
             # A step of capped power control moves the combiners towards a feasible point.
-            needed = problem.ul_target * (uplink.unwanted @ guess + floor) / uplink.wanted
+            with np.errstate(divide="ignore"):  # a UE that no AP hears needs more than any cap
+                needed = problem.ul_target * (uplink.unwanted @ guess + floor) / uplink.wanted
             least, guess = None, np.minimum(needed, problem.ue_power_w)
         elif fixed or np.abs(least / guess - 1).max() < 1e-6:
             break

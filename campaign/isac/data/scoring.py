@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from campaign.isac.algebra.arrays import Real
+from campaign.isac.data.outage import guaranteed_sinrs
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import SOLVERS, Design, Status
 from campaign.isac.data.sinr import dl_sinr, sensing_sinrs, ul_sinr
@@ -32,6 +33,10 @@ def score(problem: Problem, design: Design | None, truth: Truth | None = None) -
         least, sensed = _sensing(problem, design, truth)
         linear |= sensed
         heard = least > (problem.sensing_target or 0.0) * (1 - TOLERANCE)
+        if problem.outage_target is not None:
+            dl, ul = np.split(
+                guaranteed_sinrs(problem, design, problem.outage_target).sinr, [len(dl)]
+            )
         served = (dl >= dl_floor).all() and (ul >= ul_floor).all()
         status = Status.OK if heard and served else Status.QOS_MISSED
     if not loads.max() <= 1 + TOLERANCE:  # so written that NaN fails
@@ -59,19 +64,17 @@ def _sensing(problem: Problem, design: Design, truth: Truth | None) -> tuple[flo
         sensing_sinrs(problem, combiner, design.beams, design.ul_power, t)
         for t, combiner in enumerate(design.combiners.T)
     ]
-    least, per_ap = min(each, key=lambda sinrs: sinrs[0])
-    sinrs = (sinr for sinr, _ in each)
-    declared = truth.declared if truth else [True] * len(each)
-    sensed: dict[str, Any] = {
-        "sinr_sensing_db": least,
-        "sinr_sensing_ap_db": per_ap,
-        "target_sinr_db": np.array([next(sinrs) if yes else math.nan for yes in declared]),
-    }
+    expected = min(sinr for sinr, _ in each)
+    sensed: dict[str, Any] = {}
     if truth is not None:
+        each = [
+            (real * sinr, real * aps) for real, (sinr, aps) in zip(truth.real, each, strict=True)
+        ]
         sensed["sinr_sensing_true_db"] = true_sensing_sinr(problem, truth, design)
-        if truth.targets is None:  # a false alarm: nothing comes back
-            sensed = {name: 0.0 * value for name, value in sensed.items()}
-    return least, sensed
+    sensed["sinr_sensing_db"], sensed["sinr_sensing_ap_db"] = min(each, key=lambda pair: pair[0])
+    sinrs, declared = (sinr for sinr, _ in each), truth.declared if truth else [True] * len(each)
+    sensed["target_sinr_db"] = np.array([next(sinrs) if yes else math.nan for yes in declared])
+    return expected, sensed
 
 
 def shannon_rates(record: dict[str, Any]) -> dict[str, Real]:

@@ -18,7 +18,8 @@ class Truth(NamedTuple):
     cross_gain: Real
     residual: Complex
     echoes: Complex  # the sum over all targets
-    targets: Sequence[Target] | None  # the declared ones; None if there is no target
+    targets: Sequence[Target]  # the declared ones
+    real: Sequence[bool]  # for each of those: false for a false alarm, which returns nothing
     declared: tuple[bool, ...]
 
 
@@ -36,7 +37,7 @@ def true_sensing_sinr(problem: Problem, truth: Truth, design: Design) -> float:
     Cancelling UL UE j leaves g·e + g̃·ŝ, where its symbol s = ŝ + e has an independent error e
     of variance 1/(1 + γ_j).
     """
-    if truth.targets is None:
+    if not all(truth.real):
         return 0.0
     beams, combiners, error = design.beams, design.combiners, problem.symbol_error
     floors = gains(combiners, truth.h_ul) @ (design.ul_power * error) + 1

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Streams, hermitian, unit_columns
+from campaign.isac.data.outage import guaranteed_sinrs
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import dl_sinr
 from campaign.isac.design.baseline import fill_budget, sensing_directions, tune
+from campaign.isac.design.margins import AIM
 
 _NEGLIGIBLE = 1e-10
 
@@ -64,6 +66,13 @@ def _project(problem: Problem, start: Start, directions: Complex) -> Complex:
 
 
 def match_cps(problem: Problem, reference: Design) -> Problem:
-    """The problem with each DL UE's target set to its SINR under CPS, plus the margin."""
-    reached = dl_sinr(problem, reference.beams, reference.ul_power)
+    """The problem with each DL UE's target set to its SINR under CPS, plus the margin.
+
+    With an outage target, that is the SINR which CPS guarantees.
+    """
+    if problem.outage_target is None:
+        reached = dl_sinr(problem, reference.beams, reference.ul_power)
+    else:
+        guaranteed = guaranteed_sinrs(problem, reference, AIM * problem.outage_target)
+        reached = guaranteed.sinr[: len(problem.dl_target)]
     return replace(problem, dl_target=problem.margin * reached)

@@ -8,8 +8,10 @@ from campaign.isac.data.posing import pose_problem, reveal
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start, starting_point
 from campaign.isac.data.result import Design
+from campaign.isac.design import duplex
 from campaign.isac.design.comm_only import comm_only
 from campaign.isac.design.cps import attempt_cps, match_cps
+from campaign.isac.design.margins import Designer, holding_outage
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.stages import Stages
 from campaign.isac.training.knowledge import Training
@@ -19,6 +21,8 @@ class Outcome(NamedTuple):
     problem: Problem
     design: Design | None
     records: tuple[dict[str, Any], ...]
+    ul_half: tuple[Problem, Design | None] | None = None  # in TDD, where the above is the DL's
+    track: Any = None
 
 
 def design(
@@ -27,20 +31,41 @@ def design(
     """One scheme's design with a target declared, and the problem that it answers."""
     start: Start = run(starting_point, problem)
     if dl_qos == "cps":
-        reference = run(attempt_cps, problem, start)
+        reference = run(_stage(attempt_cps, problem), problem, start)
+        assert reference is not None
         problem = run(match_cps, problem, reference)
         if scheme.alternates:  # from CPS's combiners, CPS itself is a feasible point
             start = run(Start.resumed, start, reference)
-    return problem, run(scheme.function, problem, start, streams)
+    function = scheme.function if scheme.holds_outage else _stage(scheme.function, problem)
+    return problem, run(function, problem, start, streams)
 
 
 def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> Outcome:
-    """Follows the detector's real decision."""
-    problem = run(pose_problem, training)
+    """Follows the detector's real decisions."""
+    posed, truth = run(pose_problem, training), run(reveal, training)
+    halved = run.parameters["duplex"] == "tdd"
+    problem = run(duplex.dl_half, posed) if halved else posed
     if any(training.declared):
         problem, result = design(run, problem, scheme, run.parameters["dl_qos"], streams)
     else:
-        result = run(comm_only, problem, run(starting_point, problem))
-    record = run(scoring.score, problem, result, run(reveal, training))
+        result = _communicate(run, problem)
+    ul_half = None
+    if halved:
+        uplink = run(duplex.ul_half, posed, training)
+        ul_half = uplink, _communicate(run, uplink)
+        dl_truth, ul_truth = run(duplex.truth_of_halves, truth, training)
+        dl_record = run(scoring.score, problem, result, dl_truth)
+        record = run(duplex.join_halves, dl_record, run(scoring.score, *ul_half, ul_truth))
+        result = ul_half[1] and result
+    else:
+        record = run(scoring.score, problem, result, truth)
     efficiency = run(scoring.spectral_efficiency, problem, run(scoring.shannon_rates, record))
-    return Outcome(problem, result, (record, efficiency))
+    return Outcome(problem, result, (record, efficiency), ul_half)
+
+
+def _communicate(run: Stages, problem: Problem) -> Design | None:
+    return run(_stage(comm_only, problem), problem, run(starting_point, problem))
+
+
+def _stage(designer: Designer, problem: Problem) -> Designer:
+    return designer if problem.outage_target is None else holding_outage(designer)

@@ -23,7 +23,7 @@ def outcome():
     ],
 )
 def test_one_constraint_missed_by_more_than_the_tolerance_is_flagged(outcome, limit, sign, status):
-    problem, design, (record, _) = outcome
+    problem, design, (record, _) = outcome[:3]
     reached = {
         "ap_power_w": (abs(design.beams) ** 2).reshape(5, -1).sum(axis=1),
         "ue_power_w": design.ul_power,

@@ -20,13 +20,15 @@ class SiteFile:
 
     @classmethod
     def at(cls, path: Path) -> "SiteFile":
-        try:
-            return cls(str(path), named_arrays.sha256(path))
-        except OSError as error:
-            raise InputError(f"site: cannot read {path}: {error.strerror}") from None
+        return cls(str(path), named_arrays.sha256(path))
 
     def read(self) -> Site:
         """Raises InputError if the file is gone, or is no longer the same."""
+        if not Path(self.path).is_file():
+            raise InputError(
+                f"site: {self.path} is gone. If it has moved, repeat the `campaign run` with its "
+                "new path."
+            )
         if self.at(Path(self.path)) != self:
             raise InputError(
                 f"site: {self.path} has changed since the campaign began. Put the old file back, "

@@ -24,7 +24,8 @@ def check_edits(store: Store, study: Study) -> bool:
     Returns whether the edits give extras or metrics that the store lacks.
     """
     stored = Study.stored_in(store.attributes)
-    before = restated(stored, study)
+    inputs = {"site": study.site, "channels": study.channels}  # they may have moved
+    before = restated(stored, study).model_copy(update=inputs)
     store = copy(store)
     store.layout = replace(store.layout, grid=before.points)
     model, gains = model_of(before), False

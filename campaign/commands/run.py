@@ -60,7 +60,7 @@ def execute(
         found = _existing_store(out, stack)
         study = plan(asked, found, out, drop)
         reporter.say(f"{describe(study)} → {out}")
-        if found and _has_all(found, study):
+        if found and _has_all(found, study, asked):
             return found.counts()[Status.FAILED]
         for caution in cautions(study):
             warnings.warn(caution, stacklevel=3)
@@ -100,10 +100,12 @@ def _existing_store(out: Path, stack: ExitStack) -> Store | None:
     return stack.enter_context(writer.locked(out)) if interim.is_writable(out) else Store(out)
 
 
-def _has_all(store: Store, study: Study) -> bool:
+def _has_all(store: Store, study: Study, asked: Study) -> bool:
     """Whether there is nothing to compute, and no edit or new path for the store to keep."""
     if not is_complete(store, study):
         return False
+    if study.parts != asked.parts:  # it has code that was not named, and so must not run
+        return True
     stored = Study.stored_in(store.attributes)
     if not isinstance(store, writer.Writer):
         return not (edited_parts(stored, study) and check_edits(store, study))

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from campaign.config import axes
 from campaign.config.overrides import spelled
-from campaign.config.parameters import Parts, checked_own, explain, own_defaults
+from campaign.config.parameters import Parts, explain, own_defaults, shared_default
 from campaign.config.study import Study
 from campaign.engine.grid import Columns, Grid
 from campaign.errors import InputError
@@ -62,30 +62,29 @@ def _merged(stored: Parts, asked: Parts, drop: Dropped) -> Parts:
 def restated(stored: Study, study: Study) -> Study:
     """The same results as `stored`, described with the parts and the parameters of `study`.
 
-    A part's own parameter is fixed at a value of `study`'s wherever that makes no difference to the
-    stored parts. So a store need not have known it, and parts may come and go.
+    So a store need not have known a part's own parameter, and parts may come and go.
     """
     parts = {
         kind: {label: own for label, own in sources.items() if label in stored.parts[kind]}
         for kind, sources in study.parts.items()
         if kind in stored.parts
     }
-    read, wanted = own_defaults(parts), {*study.scenario, *study.points.swept}
+    read, points = own_defaults(parts), study.points
     fixed = {k: v for k, v in stored.scenario.items() if k in Scenario.model_fields or k in read}
-    for name in wanted - {*Scenario.model_fields, *stored.points.swept}:
-        defaults, old = read.get(name, []), stored.scenario.get(name)
-        same = (
-            v
-            for v in study.points.values(name)
-            if _received(v, defaults) == _received(old, defaults)
-        )
-        fixed[name] = next(same, checked_own(None, defaults) if old is None else old)
+    for name in (*points.fixed, *points.swept):
+        if name not in Scenario.model_fields and name not in stored.points.swept:
+            fixed[name] = _equivalent(fixed.get(name), points.values(name), read.get(name, []))
     return stored.model_copy(update={"scenario": fixed, "parts": parts})
 
 
-def _received(value: Any, defaults: Sequence[Any]) -> list[Any]:
-    """What each part with such a default is given."""
-    return [default if value is None else value for default in defaults]
+def _equivalent(old: Any, candidates: Sequence[Any], defaults: Sequence[Any]) -> Any:
+    """A candidate that is all the same as `old` to parts with these defaults, or else `old`."""
+
+    def received(value: Any) -> list[Any]:
+        return [default if value is None else value for default in defaults]
+
+    same = (value for value in candidates if received(value) == received(old))
+    return next(same, shared_default(defaults) if old is None else old)
 
 
 def _differences(stored: Study, asked: Study) -> Iterator[str]:
@@ -110,16 +109,13 @@ def _differences(stored: Study, asked: Study) -> Iterator[str]:
 
 
 def _joined(stored: Grid, asked: Grid) -> Iterator[Columns]:
-    """Each axis with what is linked to it, holding the values of both grids."""
+    """Each axis with what either grid links to it, holding the values of both."""
     links = [list(grid.along(axis)) for grid in (stored, asked) for axis in grid.links]
     done: set[str] = set()
-    for axis in _union(list(stored.axes), list(asked.axes)):
-        if axis in done:
-            continue
-        names = list(dict.fromkeys(name for link in links if axis in link for name in link)) or [
-            axis
-        ]
-        names += [name for link in links if set(link) & set(names) for name in link]
+    for axis in (axis for axis in _union([*stored.axes], [*asked.axes]) if axis not in done):
+        names = [axis]
+        for _ in links:  # a link may overlap another
+            names = [name for link in links if {*link} & {*names} for name in link] or names
         names = list(dict.fromkeys(names))
         done.update(names)
         try:

@@ -11,7 +11,14 @@ from pydantic import Field
 from campaign.config import axes, inputs, own_parts
 from campaign.config.composition import Tree
 from campaign.config.overrides import PART_LISTS, Overrides, parse_overrides
-from campaign.config.parameters import Parts, checked, checked_own, explain, own_defaults
+from campaign.config.parameters import (
+    Parts,
+    checked,
+    checked_own,
+    explain,
+    own_defaults,
+    shared_default,
+)
 from campaign.config.settings import MAX_POINTS, Setting
 from campaign.config.shipped import own_hydra
 from campaign.config.study import Section, Study
@@ -85,7 +92,7 @@ def _composed(settings: Sequence[Setting]) -> tuple[Tree, Parts]:
         draft = tree.draft()
         parts = own_parts.read_parts(draft)
         defaults = own_defaults(parts)
-        tree.values["scenario"] |= {name: checked_own(None, defaults[name]) for name in defaults}
+        tree.values["scenario"] |= {name: shared_default(defaults[name]) for name in defaults}
         unsettable = own_parts.unsettable(parts, defaults)
         for setting in tree.unapplied:
             tree.apply(setting, unsettable)

@@ -44,13 +44,20 @@ def own_defaults(parts: Parts) -> dict[str, list[Any]]:
     return defaults
 
 
-def checked_own(value: Any, defaults: Sequence[Any]) -> Any:
-    """Of a part's own parameter, which is of the same type as its defaults. Raises ValueError.
+def shared_default(defaults: Sequence[Any]) -> Any:
+    """Where the parts disagree the parameter is unset, which leaves each its own default."""
+    return defaults[0] if len(set(defaults)) == 1 else None
 
-    Unset, it leaves each part its own default. Where they all agree, it is that value.
-    """
+
+def checked_own(value: Any, defaults: Sequence[Any]) -> Any:
+    """Of a part's own parameter, which is of the same type as its defaults. Raises ValueError."""
     if nothing_as_none(value) is None:
-        return defaults[0] if len(set(defaults)) == 1 else None
+        if (default := shared_default(defaults)) is not None:
+            raise ValueError(
+                f"null and none mean unset, but its default is {default}. To allow that, "
+                "make the default None."
+            )
+        return None
     types = {type(default) for default in defaults if default is not None}
     if types >= {int, float}:
         types.remove(float)

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
@@ -17,11 +17,12 @@ from campaign.parts.modules import File, Modules
 
 MAX_BYTES = 2**24
 _MODULE = "campaign_part"
+_running: set[str] = set()  # the files that are being read just now
 
 
 class Loaded(NamedTuple):
     function: Callable[..., Any]
-    modules: Modules  # to be in force whenever the function runs
+    modules: AbstractContextManager[None]  # to be in force whenever the function runs
 
 
 def _plain(defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -105,7 +106,7 @@ def from_function(function: Callable[..., Any], kind: str, known: Collection[str
 
 def in_this_process(function: Callable[..., Any], kind: str, known: Collection[str]) -> Source:
     """For a function that need not travel, and is not kept."""
-    source = Source(keywords.name_of(function), "", "", loaded=Loaded(function, Modules({})))
+    source = Source(keywords.name_of(function), "", "", loaded=Loaded(function, nullcontext()))
     return _described(source, kind, known)
 
 
@@ -151,6 +152,11 @@ def _function_in(file: File, package: str, name: str, modules: Modules) -> Calla
 
 @contextmanager
 def _explained(file: File) -> Iterator[None]:
+    if file.path in _running:
+        raise InputError(
+            'it starts a campaign when it is read. Put that under `if __name__ == "__main__":`.'
+        )
+    _running.add(file.path)
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -158,3 +164,5 @@ def _explained(file: File) -> Iterator[None]:
         if isinstance(error, ModuleNotFoundError) and error.name:
             problem += ". Put it beside that file, or install it wherever the part runs."
         raise InputError(f"{file.path} does not load: {problem}") from None
+    finally:
+        _running.remove(file.path)

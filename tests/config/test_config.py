@@ -37,7 +37,9 @@ def test_every_parameter_and_key_is_documented():
     keys = yaml.safe_load((CONF / "config.yaml").read_text(encoding="utf-8")).keys() - {"defaults"}
     files = [file.stem for file in CONF.glob("*/*.yaml")]
     assert [name for name in (*keys, *files) if not re.search(rf"`{name}[`.]", page)] == []
-    listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", page.partition("## Scenario par")[2], re.M))
+    listed = dict(
+        re.findall(r"^\| `(\w+)` \| (.*?) \|", page.partition("## Scenario par")[2], re.M)
+    )
     typed = [f"{name}={default}" for name, default in listed.items()]
     assert listed.keys() == Scenario.model_fields.keys()
     assert study("experiment=single_point", *typed).scenario == dict(Scenario())

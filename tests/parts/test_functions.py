@@ -2,6 +2,7 @@
 
 import importlib
 import pickle
+import shutil
 import subprocess
 import sys
 import threading
@@ -12,9 +13,12 @@ import numpy as np
 import pytest
 
 import campaign
+from campaign.commands.run import execute
+from campaign.commands.steps.progress import Reporter
+from campaign.config.loading import load, settings_from
 from campaign.errors import InputError
 from campaign.parts import source
-from tests.parts.support import ANSWER, mapping, write
+from tests.parts.support import ANSWER, mapping, scheme, write
 from tests.support import ROOT, assert_same_bits, cli
 
 exec(ANSWER)
@@ -126,3 +130,28 @@ def test_a_scripts_own_functions_run_on_real_workers(tmp_path, out):
     assert (data["elsewhere"] == 1).all()
     assert (data["gain"] == data["reg"]).all()
     assert (data["lambda"] == 2 * data["reg"]).all()
+
+
+def test_solve_needs_nothing_to_travel(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(write(tmp_path, "only_here.py", "GAIN = 0.5").parent)
+    lock = threading.Lock()
+
+    def mine(problem, *, Scale=1.0):
+        with lock:
+            return matched(problem, gain=Scale * __import__("only" + "_here").GAIN, rho=0)
+
+    channels = {"h_dl": np.eye(2), "h_target": np.eye(2), "antennas_per_ap": 2, "noise_power_w": 1}
+    assert campaign.solve(channels, mine, ap_power_w=1, dl_target_db=0, Scale=3)["gain"] == 1.5
+    del sys.modules["only_here"]
+
+
+@pytest.mark.system
+def test_files_reach_workers_that_cannot_see_them(tmp_path, out):
+    """The scheme's folder is gone once the driver has read it, and before any worker starts."""
+    write(tmp_path / "code", "lib/gains.py", "GAIN = 0.25")
+    own = scheme(tmp_path / "code", gain="gains.GAIN", inside="from lib import gains")
+    asked = mapping(out, schemes=own, cluster="local", workers=1) | {"cluster.dashboard": False}
+    config = load(settings_from(asked))
+    shutil.rmtree(tmp_path / "code")
+    assert execute(config, Reporter(quiet=True)) == 0
+    assert (campaign.open(out)["gain"] == 0.25).all()

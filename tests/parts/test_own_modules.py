@@ -132,6 +132,7 @@ def test_tracebacks_show_the_kept_text(tmp_path):
         ("import sys\nsys.exit(3)\n", "does not load: SystemExit"),
         ("import absent", "Put it beside that file"),
         ("def ff(problem): pass\n", "no function f. Did you mean ff"),
+        ("import campaign\ncampaign.run({'schemes': __file__ + ':f'})", "under `if __name__"),
         ("f = 3\n", r"no function f\.$"),
         ("def f(): pass", "problem as its first argument"),
         ("def f(*, problem): pass", "problem as its first argument"),

@@ -50,7 +50,7 @@ def test_a_part_runs_once_for_each_value_that_it_reads(tmp_path, out):
     ("keyword", "text", "value"),
     [
         ("x=0.1", "3", 3.0),
-        ("x=0.1", "null", 0.1),
+        ("x=None", "null", None),
         ("x=3", "1e3", 1000),
         ("x: float = 3", "0.5", 0.5),
         ("x=False", "True", True),
@@ -77,6 +77,7 @@ def test_a_value_takes_the_type_of_the_default(tmp_path, keyword, text, value):
         ("reg=0.1", "reg=big", "scenario.reg: should be a valid number"),
         ("reg=0.1", "grid.reg=1,nan", "grid.reg: should be a finite number"),
         ("reg=0.1", "regg=1", "Did you mean reg?"),
+        ("mode='zf'", "grid.mode=zf,none", "mean unset, but its default is zf"),
         ("steps=3", "steps=2.5", "a default such as 1.0"),
         ("taps=(1, 2)", "taps=3", "should be a list"),
         ("kernel=abs", "kernel=max", "mine has this keyword, but it keeps its default"),

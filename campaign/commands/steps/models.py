@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from campaign.config.own_parts import labelled
-from campaign.config.parameters import BUILT_IN_NAMES, checked_own, own_defaults
+from campaign.config.parameters import BUILT_IN_NAMES, checked_own, own_defaults, shared_default
 from campaign.config.settings import Setting, plain
 from campaign.config.study import Study
 from campaign.errors import InputError
@@ -59,7 +59,9 @@ def lone_scheme(scheme: Any, given: Mapping[str, Any]) -> tuple[Scheme, dict[str
     parameters = {}
     for name, defaults in own_defaults({"scheme": {source.name: source}}).items():
         try:
-            parameters[name] = checked_own(plain(given.get(name)), defaults)
+            parameters[name] = checked_own(
+                plain(given.get(name, shared_default(defaults))), defaults
+            )
         except ValueError as error:
             raise InputError(f"{name}: {error}") from None
     return as_scheme(

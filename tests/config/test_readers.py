@@ -2,6 +2,7 @@
 
 import functools
 from contextlib import suppress
+from itertools import pairwise
 
 import pytest
 import yaml
@@ -13,14 +14,14 @@ from omegaconf import OmegaConf
 from campaign.config.loading import load, settings_from
 from campaign.config.shipped import _composed
 from campaign.errors import InputError
+from campaign.isac.scenario import Scenario
 
 SEEDED = functools.partial(settings, derandomize=True, database=None, deadline=None)
 
-KEYS = st.sampled_from(
-    "seeds rho tau_s out link schemes metrics detector site channels pages solver scenario grid "
-    "experiment cluster precision defaults grid.rho grid.csi grid.detector scenario.pfa workers "
-    "grid.target_position_m dl_ap_positions_m precision.pd cluster.directives x.y .".split()
-)
+_KEYS = """seeds rho tau_s out link schemes metrics detector site channels pages solver scenario grid
+experiment cluster precision defaults grid.rho grid.csi grid.detector scenario.pfa workers
+grid.target_position_m dl_ap_positions_m precision.pd cluster.directives x.y ."""
+KEYS = st.sampled_from(_KEYS.split())
 PIECES = [*"[]{}(),:='\"\\ ~$.-−\0é*&!|#\n", "${", "range", "choice", "glob", "interval", "sort"]
 PIECES += ["shuffle", "int", "0", "1", "0.5", "1e999", "nan", "null", "true", "cps", "rho", "slurm"]
 TEXT = st.lists(st.sampled_from(PIECES), max_size=7).map("".join)
@@ -60,10 +61,8 @@ def test_any_file(tmp_path_factory, text):
 
 
 ANCHORS = "a0: &a0 [1]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 10))
-NAMES = "rho pfa tau_s tau_p tau_c noise_dbm rcs_dbsm rcs_spread carrier_ghz area_side_m".split()
-CHAIN = "".join(
-    f"{a}: x{f'${{scenario.{b}}}' * 9}\n" for a, b in zip(NAMES, NAMES[1:], strict=False)
-)
+NAMES = list(Scenario.model_fields)[:10]
+CHAIN = "".join(f"{a}: x{f'${{scenario.{b}}}' * 9}\n" for a, b in pairwise(NAMES))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from campaign.isac.algebra.arrays import to_db
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import Design
 from campaign.isac.realization import Outcome, Scene
+from campaign.isac.sensing.tracking import Track
 from campaign.outputs import ALL_VARIABLES, VARIABLES
 
 
@@ -42,6 +43,13 @@ DETAILS = {
     "ul_combiner": Detail("rx_antenna ul_ue", "1", "UL combiners"),
     "ao_sinr_sensing_db": Detail("ao_iteration", "dB", "sensing SINR in each AO iteration"),
     "ao_ul_power_w": Detail("ao_iteration ul_ue", "W", "UL power in each AO iteration"),
+    "track_xy_m": Detail("interval xy", "m", "tracked position"),
+    "track_velocity_mps": Detail("interval xy", "m/s", "tracked velocity"),
+    "track_true_xy_m": Detail("interval xy", "m", "true position"),
+    "track_true_velocity_mps": Detail("interval xy", "m/s", "true velocity"),
+    "track_sigma_m": Detail("interval", "m", "RMS position error that the filter expects"),
+    "track_sigma_mps": Detail("interval", "m/s", "RMS velocity error that the filter expects"),
+    "track_updated": Detail("interval", "1", "the filter took a fix"),
 }
 """What a realization has beyond the variables that a store keeps."""
 
@@ -86,40 +94,53 @@ def of_channels(outcome: Outcome, noise_power_w: float, scene: Scene | None) -> 
 
 
 def of_design(outcome: Outcome, scene: Scene | None) -> dict[str, Any]:
-    """The beams, the combiners and the AO trace. An infeasible design is NaN throughout."""
+    """The beams, the combiners, the AO trace and any track. An infeasible design is NaN."""
     problem, design, (ul_problem, ul_design) = outcome.problem, outcome.design, _uplink(outcome)
     (n_dl, n_ul), n_rx = (len(problem.dl_target), len(problem.ul_target)), len(problem.h_target)
-    if design is None:
+    if design and ul_design:
+        beams, silence, trace = design.beams, 0j, design.trace
+        combiners, ul_combiners = design.combiners, ul_design.uplink.combiners
+    else:
         beams, silence, trace = problem.silence() + _NOTHING, _NOTHING, ()
         combiners = np.full((n_rx, len(problem.targets)), _NOTHING)
-    else:
-        beams, silence, combiners, trace = design.beams, 0j, design.combiners, design.trace
+        ul_combiners = np.full(ul_problem.h_ul.shape, _NOTHING)
     return {
         "w_dl": beams[:, :n_dl],
         "w_sensing": _by_target(beams[:, n_dl:].T, scene, silence).T,
         "combiner": _by_target(combiners.T, scene, _NOTHING).T,
-        "ul_combiner": ul_design.uplink.combiners if ul_design else ul_problem.h_ul + _NOTHING,
+        "ul_combiner": ul_combiners,
         "ao_sinr_sensing_db": to_db(np.array([step.sensing_sinr for step in trace])),
         "ao_ul_power_w": np.array([step.ul_power for step in trace]).reshape(len(trace), n_ul),
+        **(_of_track(outcome.track) if outcome.track else {}),
+    }
+
+
+def _of_track(track: Track) -> dict[str, Any]:
+    variances = track.covariances.diagonal(axis1=1, axis2=2)
+    return {
+        "track_xy_m": track.states[:, :2],
+        "track_velocity_mps": track.states[:, 2:],
+        "track_true_xy_m": track.true_states[:, :2],
+        "track_true_velocity_mps": track.true_states[:, 2:],
+        "track_sigma_m": np.sqrt(variances[:, :2].sum(axis=1)),
+        "track_sigma_mps": np.sqrt(variances[:, 2:].sum(axis=1)),
+        "track_updated": track.updated,
     }
 
 
 def item_sizes(outcome: Outcome) -> dict[str, int]:
     """The length of each dimension that a design's variables have."""
-    return sizes_of(outcome.problem) | {"ul_ue": len(_uplink(outcome)[0].ul_target)}
-
-
-def sizes_of(problem: Problem) -> dict[str, int]:
+    problem = outcome.problem
     return {
         "dl_ue": len(problem.dl_target),
-        "ul_ue": len(problem.ul_target),
+        "ul_ue": len(_uplink(outcome)[0].ul_target),
         "dl_ap": len(problem.ap_power_w),
         "ul_ap": problem.ul_error.shape[1],
     }
 
 
 def _uplink(outcome: Outcome) -> tuple[Problem, Design | None]:
-    return getattr(outcome, "ul_half", None) or (outcome.problem, outcome.design)
+    return outcome.ul_half or (outcome.problem, outcome.design)
 
 
 def _by_target(rows: np.ndarray, scene: Scene | None, undeclared: complex) -> np.ndarray:

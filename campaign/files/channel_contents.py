@@ -10,7 +10,7 @@ import numpy as np
 
 from campaign.errors import InputError
 from campaign.files.channel_keys import AXES, DESIGN_PARAMETERS, Shape, applies, required
-from campaign.files.formats.entry import Entry
+from campaign.files.formats.entry import CELLS, Entry
 from campaign.files.named_arrays import listing
 from campaign.files.paging import SIDES, Paging
 from campaign.isac.design.schemes import BUILT_IN
@@ -49,7 +49,10 @@ class Contents:
         unused = {name: e for name, e in self.entries.items() if name not in KEYS}
         for link, antennas in (("dl", paging.sizes["N_tx"]), ("ul", paging.sizes["N_rx"])):
             if f"h_{link}" not in self.entries:
-                self._check_no_ues(link, any(antennas in e.shape for e in unused.values()))
+                holders = (
+                    e.fields or e.other == CELLS or antennas in e.shape for e in unused.values()
+                )
+                self._check_no_ues(link, any(holders))
         for key in paging.shapes:
             if key.endswith("_basis"):
                 channel = key.rsplit("_", 2)[0]
@@ -64,7 +67,7 @@ class Contents:
                 warnings.warn(f"the key {name} is not used.{hint}", stacklevel=4)
 
     def _check_no_ues(self, link: str, candidate: bool) -> None:
-        """One target or power may be a leftover, unless some unused array could be the channel."""
+        """One target or power may be a leftover, unless something unused could be the channel."""
         about = [
             key
             for key in AXES
@@ -89,7 +92,7 @@ class Contents:
 
     def _antennas_per_ap(self) -> int:
         entry = self.entries["antennas_per_ap"]
-        values = np.unique(entry.read()) if math.prod(entry.shape) <= _MOST_PAGES else ()
+        values = np.unique(entry.read()) if math.prod(entry.shape) <= _MOST_PAGES else []
         if len(values) != 1:
             raise InputError(f"antennas_per_ap has shape {entry.shape}: expected one number")
         number = complex(values[0])

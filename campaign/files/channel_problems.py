@@ -112,7 +112,8 @@ class _Values:
         pairs = (shape[0] // self.per_ap, shape[1] // self.per_ap, self.per_ap, self.per_ap)
         return PairCovariance(
             self.gains(variance, pairs),
-            *(self.numbers(basis) if basis in self.page else None for basis in (rx, tx)),
+            self.numbers(rx) if rx in self.page else None,
+            self.numbers(tx) if tx in self.page else None,
             self.channel(factors) if factors in self.page else None,
         )
 

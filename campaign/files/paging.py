@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 from campaign.errors import InputError
 from campaign.files.channel_keys import AXES, Shape, TooLargeError, applies, fit
@@ -10,15 +10,16 @@ from campaign.files.channel_keys import AXES, Shape, TooLargeError, applies, fit
 SIDES = ("first", "last")
 
 
-class Paging(NamedTuple):
+@dataclass(frozen=True)
+class Paging:
     """One way to read a file's arrays."""
 
-    side: str | None
+    side: str | None = field(compare=False)
     count: int
     sizes: dict[str, int]  # by the names in AXES
     shapes: dict[str, Shape]  # of each key that counts, on one page
     axes: dict[str, int]  # the axis of pages, of each key that has one
-    doubtful: list[str]  # keys that are taken to have no pages, but would fit with them too
+    doubtful: list[str] = field(compare=False)  # keys without pages that would fit with them too
 
 
 def read_as(side: str | None, shapes: Mapping[str, Shape], per_ap: int) -> Paging:
@@ -29,12 +30,12 @@ def read_as(side: str | None, shapes: Mapping[str, Shape], per_ap: int) -> Pagin
         if key not in shapes or not applies(key, paging.sizes):
             continue
         (axis, page, sizes), *others = _readings(key, shapes[key], paging)
-        paging = paging._replace(sizes=sizes, shapes=paging.shapes | {key: page})
+        paging = replace(paging, sizes=sizes, shapes=paging.shapes | {key: page})
         if axis is not None:
-            paging = paging._replace(count=shapes[key][axis], axes=paging.axes | {key: axis})
+            paging = replace(paging, count=shapes[key][axis], axes=paging.axes | {key: axis})
         elif others and others[0][0] is not None:
             rivals[key] = shapes[key][others[0][0]]
-    return paging._replace(doubtful=[key for key, n in rivals.items() if n == paging.count])
+    return replace(paging, doubtful=[key for key, n in rivals.items() if n == paging.count])
 
 
 def _readings(
@@ -85,7 +86,7 @@ def of_bank(shapes: Mapping[str, Shape], per_ap: int, side: str | None) -> Pagin
         first, last = map(str, errors)
         both = f"With pages first: {first}. With pages last: {last}"
         raise InputError(first if first == last else f"the shapes fit no bank. {both}")
-    if len(fitting) == 2 and fitting[0][1:5] != fitting[1][1:5]:
+    if len(fitting) == 2 and fitting[0] != fitting[1]:
         readings = (
             f"{p.count} pages {p.side}, with {p.sizes['N_rx']} × {p.sizes['N_tx']} antennas"
             for p in fitting

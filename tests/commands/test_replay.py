@@ -6,6 +6,7 @@ import xarray as xr
 import campaign
 from campaign.commands.steps import datasets
 from campaign.files import channel_files
+from tests.isac.support import SMALL
 from tests.support import ALWAYS_DETECTED, cli, files_of, own_scheme, run
 
 POINT = {"tau_s": 5, "rho": 0.5}
@@ -190,3 +191,42 @@ def test_each_of_several_targets_has_its_place_beam_and_channel(tmp_path, out):
     np.testing.assert_allclose(spent.sum("tx_antenna"), served["dl_power_w"].sum("dl_ap"))
     with pytest.raises(campaign.InputError, match="describes one target"):
         campaign.replay(out, 0, save_channels=tmp_path / "a.npz")
+
+
+def test_half_duplex_shows_the_ul_at_every_antenna(tmp_path, out):
+    stored = run(out, "duplex=tdd", "schemes=sdr_ao", "seeds=1", ALWAYS_DETECTED).sel(seed=0)
+    again = campaign.replay(out, 0)
+    xr.testing.assert_equal(again["sinr_ul_db"], stored["sinr_ul_db"])
+    assert again.sizes["antenna"] == again.sizes["tx_antenna"] + again.sizes["rx_antenna"]
+    matched = again["h_ul"] / np.sqrt((abs(again["h_ul"]) ** 2).sum("antenna"))
+    np.testing.assert_allclose(again["ul_combiner"].sel(scheme="sdr_ao"), matched)
+    with pytest.raises(campaign.InputError, match="duplex=tdd"):
+        campaign.replay(out, 0, save_channels=tmp_path / "a.npz")
+
+
+def test_seeds_with_different_splits_are_padded_and_make_no_bank(tmp_path, out):
+    rule = "def some(network, *, rng):\n    return rng.permutation(len(network.ap_xyz_m)) < "
+    (tmp_path / "own.py").write_text(rule + "rng.integers(2, 4)\n")
+    stored = run(out, f"ap_modes={tmp_path}/own.py:some", "seeds=6").drop_vars("stop_reason")
+    many = campaign.replay(out, ":")
+    xr.testing.assert_equal(many[list(stored)], stored)
+    senders = many["ap_transmits"].sum("ap")
+    assert set(senders.to_numpy()) == {2, 3}
+    assert (many["dl_ap_xy_m"].count("dl_ap") == senders).all()
+    assert (many["h_dl"].count("tx_antenna") == senders * SMALL["antennas_per_ap"]).all()
+    with pytest.raises(campaign.InputError, match="split the APs differently"):
+        campaign.replay(out, ":", save_channels=tmp_path / "a.npz")
+    alike = many["seed"][senders == 2]
+    campaign.replay(out, alike, save_channels=tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as file:
+        assert file["dl_power_w"].shape == (len(alike), 3, 2)
+
+
+def test_a_track_ends_at_the_stored_errors(out):
+    asked = ["track_intervals=3", "schemes=cps", "seeds=1", "hotspot_radius_m=3"]
+    stored = run(out, *asked, ALWAYS_DETECTED).sel(seed=0)
+    last = campaign.replay(out, 0).isel(interval=-1)
+    for name, error in (("xy_m", "position_error_m"), ("velocity_mps", "velocity_error_mps")):
+        miss = np.linalg.norm(last[f"track_{name}"] - last[f"track_true_{name}"])
+        assert miss == pytest.approx(stored[f"track_{error}"].to_numpy().item())
+    assert "track_sigma_m" in cli("replay", out, "--seed", 0).out

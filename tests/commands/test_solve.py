@@ -211,6 +211,39 @@ def test_keys_that_cannot_be_honoured_are_refused(change, said):
         campaign.solve(random_channels() | change)
 
 
+def test_ues_in_a_second_struct_are_not_dropped(tmp_path):
+    arrays = random_channels()
+    ues = {"h_dl": arrays.pop("h_dl")}
+    with pytest.raises(campaign.InputError, match=r"h_dl is missing.* ues \(a struct\)"):
+        campaign.solve(saved(tmp_path, arrays | {"ues": ues}, "mat v7"))
+
+
+def test_echo_leakage_is_a_file_s_own_echo_unless_it_gives_another():
+    arrays = random_channels()
+    design = campaign.solve(arrays, "spc", sensing_leakage="echo")
+    u, w_dl, w_sensing = (design[name].to_numpy() for name in ("combiner", "w_dl", "w_sensing"))
+    heard = u.conj() @ arrays["h_target"]
+    residue = abs(u.conj() @ arrays["h_ul"]) ** 2 @ design["ul_power_w"].to_numpy() / 2
+    floor = np.linalg.norm(heard @ w_dl) ** 2 + residue + arrays["noise_power_w"]
+    expected = 10 * np.log10(abs(heard @ w_sensing) ** 2 / floor)
+    assert design["sinr_sensing_db"].item() == pytest.approx(expected)
+    other = campaign.solve(arrays, "spc", sensing_leakage="echo", h_echo=arrays["h_residual"])
+    xr.testing.assert_allclose(other, campaign.solve(arrays, "spc"))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "change", "said"),
+    [
+        ("sdr_ao", {}, "needs sensing_target_db"),
+        ("sdr_ao", {"sensing_target_db": 0, "h_dl": None}, "n_dl_ues=0"),
+        ("algorithm1", {"sensing_target_db": 0}, "Use sdr_ao"),
+    ],
+)
+def test_options_that_clash_are_refused(scheme, change, said):
+    with pytest.raises(campaign.InputError, match=said):
+        campaign.solve(random_channels(), scheme, priority="communication", **change)
+
+
 def test_a_network_parameter_is_refused_as_an_argument_and_pointed_out_in_a_file():
     with pytest.raises(campaign.InputError, match=r"takes no tau_s\. It shapes a simulated"):
         campaign.solve(random_channels(), tau_s=5)
@@ -260,6 +293,7 @@ def test_a_scheme_reads_the_file_s_sizes_and_its_own_parameters():
 
     def mine(problem, *, n_dl_ues, n_ul_aps, noise_dbm, ap_power_w, weight=0.1):
         seen.extend([n_dl_ues, n_ul_aps, noise_dbm, ap_power_w, weight])
+        return {"w_dl": problem.h_dl, "w_sensing": problem.h_dl[:, 0], "extras": {"steps": 7}}
 
-    campaign.solve(random_channels(), mine, weight=0.3, ap_power_w=[1, 2])
+    assert campaign.solve(random_channels(), mine, weight=0.3, ap_power_w=[1, 2])["steps"] == 7
     assert seen == [2, 3, -90, (1, 2), 0.3]

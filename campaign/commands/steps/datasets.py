@@ -36,7 +36,8 @@ class Stack:
             value = np.asarray(value)
             dtype = complex if value.dtype.kind == "c" else float
             array = self.at_least(name, (*self._rows[: len(row)], *value.shape), dtype)
-            array[(*row, *map(slice, value.shape))] = value
+            corner: Any = (*row, *map(slice, value.shape))
+            array[corner] = value
 
     def at_least(self, name: str, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
         old = self.arrays.get(name)

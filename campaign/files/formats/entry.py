@@ -12,6 +12,7 @@ Index = tuple[slice, ...]
 """A slice with a start and a stop for each axis. At most one is not the whole axis."""
 
 LONGEST_TEXT = 4096
+CELLS = "a cell or struct array. Join its elements with cat(3, …)"
 
 
 class Entry(NamedTuple):

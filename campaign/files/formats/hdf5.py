@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from campaign.files.formats import matlab
-from campaign.files.formats.entry import LONGEST_TEXT, Entry, Index, joined
+from campaign.files.formats.entry import CELLS, LONGEST_TEXT, Entry, Index, joined
 
 _COMPLEX_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
@@ -63,7 +63,7 @@ def _array_entry(name: str, dataset: h5py.Dataset, *, reverse: bool) -> Entry:
         return Entry(name, dataset.shape[::-1] if reverse else dataset.shape, fetch)
     if h5py.check_string_dtype(dtype) and dataset.size == 1 and dtype.itemsize <= LONGEST_TEXT:
         return Entry.text(name, lambda: _word(np.ravel(dataset[()])[0]))
-    return Entry(name, other=matlab.CELLS if h5py.check_ref_dtype(dtype) else f"{dtype} values")
+    return Entry(name, other=CELLS if h5py.check_ref_dtype(dtype) else f"{dtype} values")
 
 
 def _text_entry(name: str, codes: h5py.Dataset) -> Entry:

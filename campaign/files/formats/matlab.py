@@ -19,7 +19,7 @@ import scipy.io
 import scipy.sparse
 
 from campaign.files.formats import raw
-from campaign.files.formats.entry import LONGEST_TEXT, Entry, Index, joined
+from campaign.files.formats.entry import CELLS, LONGEST_TEXT, Entry, Index, joined
 
 _HEADER_BYTES = 128
 _COMPRESSED, _UTF8 = 15, 16
@@ -30,7 +30,6 @@ _NUMBERS = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _COMPLEX_FLAG = 0x800
 
 OBJECT = "a MATLAB object. Write text as 'spc', not \"spc\", and gather a gpuArray"
-CELLS = "a cell or struct array. Join its elements with cat(3, …)"
 
 
 class _Element(NamedTuple):

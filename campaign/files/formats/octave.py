@@ -11,8 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from campaign.files.formats import matlab
-from campaign.files.formats.entry import Entry, joined
+from campaign.files.formats.entry import CELLS, Entry, joined
 
 _START = re.compile(r"^[#%] name: (?=.*\n[#%] type: )", re.MULTILINE)
 _HEADER = re.compile(r"^[#%] (\w+): *(.*)$", re.MULTILINE)
@@ -49,7 +48,7 @@ def _entry(block: str, following: Iterator[str]) -> Entry:
     if kind == "scalar struct":
         return Entry(name, other="a struct", fields=lambda: {m.name: m for m in members})
     if kind in ("cell", "struct"):
-        return Entry(name, other=matlab.CELLS)
+        return Entry(name, other=CELLS)
     if kind.endswith("string") and headers.get("elements") == "1":
         return Entry.text(name, lambda: body)
     if kind.endswith("range"):

@@ -1,6 +1,5 @@
 """Realizations of a store, again, in this process."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,15 +11,14 @@ from campaign import details
 from campaign.bank_model import PageSeed
 from campaign.commands.steps import provenance
 from campaign.commands.steps.channel_saving import ChannelSaver
+from campaign.commands.steps.choosing import chosen_point, chosen_seeds
 from campaign.commands.steps.datasets import Stack, as_dataset
 from campaign.commands.steps.models import edited_parts, model_of, with_present_files
-from campaign.commands.steps.seed_lists import chosen_seeds
-from campaign.config.overrides import plain, spelled
 from campaign.config.study import Study
 from campaign.engine.store import zarr_format
-from campaign.engine.store.layout import OUTDATED, STATUS, Status
+from campaign.engine.store.layout import OUTDATED, STATUS, Layout, Status
 from campaign.engine.store.reader import Store
-from campaign.errors import InputError, suggestion
+from campaign.errors import InputError
 from campaign.files import page_design
 from campaign.files.channel_problems import as_page, is_declared
 from campaign.isac import realization
@@ -50,8 +48,8 @@ def replay(
     provenance.check_revision(opened)
     chosen = chosen_seeds(opened, seed)
     seeds = chosen if isinstance(chosen, list) else [chosen]
-    study, layout = _present_study(opened), opened.layout
-    parameters = study.points.at(_located(study, point))
+    study = _present_study(opened)
+    parameters = study.points.at(chosen_point(study, point))
     saver = None
     if save_channels is not None:
         if str(path := absolute_path(save_channels)) in study.paths:
@@ -69,27 +67,22 @@ def replay(
                 error.add_note(f"This was seed {number}.")
                 raise
 
-    variables = [STATUS, *(v for v in layout.variables if v.name != OUTDATED.name)]
-    rows = {"seed": len(seeds), "scheme": len(study.schemes)}
-    if not study.schemes:
-        variables = [variable for variable in variables if not variable.per_scheme]
-    dataset = as_dataset(stack, variables, layout.items, rows, parameters).assign_coords(seed=seeds)
-    heights = [name for name in details.DETAILS if name.endswith("_z_m") and name in dataset]
-    if not any(dataset[name].fillna(0).any() for name in heights):
-        dataset = dataset.drop_vars(heights)
-    if study.schemes:
-        dataset = dataset.assign_coords(scheme=zarr_format.coordinate(study.schemes))
+    dataset = _as_dataset(stack, opened.layout, seeds, parameters)
     if saver:
         saver.finish(dataset)
-    labels = {
-        name: (
-            (),
-            zarr_format.coordinate(values)[values.index(parameters[name])],
-            study.describe(name),
-        )
-        for name, values in study.points.swept.items()
-    }
-    return (dataset if chosen is seeds else dataset.isel(seed=0)).assign_coords(labels)
+    for name, values in study.points.swept.items():
+        label = zarr_format.coordinate(values)[values.index(parameters[name])]
+        dataset.coords[name] = ((), label, study.describe(name))
+    return dataset if chosen is seeds else dataset.isel(seed=0)
+
+
+def _present_study(store: Store) -> Study:
+    stored = Study.stored_in(store.attributes)
+    stored.check_points()
+    study = with_present_files(stored)
+    for part in edited_parts(stored, study):
+        warnings.warn(f"the {part} was edited; this replay runs it as it is now", stacklevel=3)
+    return study
 
 
 def _realize(
@@ -121,48 +114,16 @@ def _realize(
             stack.put((row, column), values)
 
 
-def _present_study(store: Store) -> Study:
-    stored = Study.stored_in(store.attributes)
-    stored.check_points()
-    study = with_present_files(stored)
-    for part in edited_parts(stored, study):
-        warnings.warn(f"the {part} was edited; this replay runs it as it is now", stacklevel=3)
-    return study
-
-
-def _located(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
-    """A value of each axis. A linked parameter picks one just as the axis itself does."""
-    grid = study.points
-    places = {axis: set(range(len(values))) for axis, values in grid.axes.items()}
-    for name, value in given.items():
-        if name not in grid.swept and name not in grid.fixed:
-            axes = suggestion(name, grid.swept) if grid.axes else "It has no axes."
-            raise InputError(f"the store has no axis {name}. {axes}")
-        matches = _matches(study, name, plain(value))
-        if axis := grid.axis_of(name):
-            places[axis] &= matches
-            if not places[axis]:
-                linked = " and ".join(other for other in grid.along(axis) if other in given)
-                raise InputError(f"{linked} are linked, and never take these values together")
-    for axis, left in places.items():
-        if len(left) > 1:
-            values = [grid.axes[axis][place] for place in sorted(left)]
-            raise InputError(f"give a value for the axis {axis}: one of {_listed(values)}")
-    return {axis: grid.axes[axis][place] for axis, (place,) in places.items()}
-
-
-def _matches(study: Study, name: str, value: Any) -> set[int]:
-    values = study.points.values(name)
-    unset = value == "null" or (isinstance(value, float) and math.isnan(value))
-    try:
-        wanted = None if unset else study.checked(name, value)
-        if places := {place for place, stored in enumerate(values) if stored == wanted}:
-            return places
-    except ValueError:
-        pass
-    raise InputError(f"{name}={value} is not in the store, which has {_listed(values)}")
-
-
-def _listed(values: Iterable[Any]) -> str:
-    words = list(dict.fromkeys(map(spelled, values)))
-    return ", ".join(words[:20]) + ", …" * (len(words) > 20)
+def _as_dataset(
+    stack: Stack, layout: Layout, seeds: list[int], parameters: Mapping[str, Any]
+) -> xr.Dataset:
+    """Without `scheme` if there is none, and without heights in a flat world."""
+    kept = (v for v in layout.variables if layout.schemes or not v.per_scheme)
+    variables = [STATUS, *(v for v in kept if v.name != OUTDATED.name)]
+    rows = {"seed": len(seeds), "scheme": len(layout.schemes)}
+    dataset = as_dataset(stack, variables, layout.items, rows, parameters).assign_coords(seed=seeds)
+    if layout.schemes:
+        dataset.coords["scheme"] = zarr_format.coordinate(layout.schemes)
+    heights = [name for name in details.DETAILS if name.endswith("_z_m") and name in dataset]
+    flat = not any(dataset[name].fillna(0).any() for name in heights)
+    return dataset.drop_vars(heights if flat else [])

@@ -7,6 +7,7 @@ inside a struct or a cell follow it in the same form, and its headers say how ma
 import math
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import IO
 
 import numpy as np
@@ -55,7 +56,8 @@ def _entry(block: str, following: Iterator[str]) -> Entry:
         return _range(name, *map(float, body.split()[:3]))
     if not kind.endswith(("scalar", "matrix", "bool")) or "permutation" in kind:
         return Entry(name, other=f"Octave's {kind}. Save the file with -v7")
-    return Entry(name, shape, lambda index: _array(kind, shape, "rows" in headers, body)[index])
+    parsed = cache(partial(_array, kind, shape, "rows" in headers, body))
+    return Entry(name, shape, lambda index: parsed()[index])
 
 
 def _range(name: str, first: float, last: float, step: float) -> Entry:

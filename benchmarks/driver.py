@@ -4,12 +4,12 @@
 
 The realization function only looks up results that were computed beforehand, so the shards are as
 large and as compressible as real ones. The ceiling is one over the driver's CPU time for each
-realization. That time includes Dask's scheduler, and here its workers too.
+realization. That time includes Dask's scheduler, and here its workers too. Each shard is a
+whole chunk, as the runner makes it for that many workers.
 """
 
 import json
 import pickle
-import resource
 import subprocess
 import sys
 import tempfile
@@ -18,6 +18,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from benchmarks.tables import print_table
 from campaign.commands.steps.models import model_of
@@ -75,15 +77,14 @@ def drive(folder: Path, realizations: int) -> dict[str, float]:
         started = time.process_time()
         Runner(store, lambda: executor, Reporter(quiet=True), layout.chunk_seeds).fill(retry=False)
         seconds = (time.process_time() - started) / layout.grid.size / layout.seeds
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"seconds": seconds, "mb": peak / (1e6 if sys.platform == "darwin" else 1e3)}
+    return {"seconds": seconds, "mb": psutil.Process().memory_info().rss / 1e6}
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         worker_seconds = record(Path(folder, "recorded"))
         rows = []
-        for realizations in (10**5, 10**6):
+        for realizations in (10**6, 3 * 10**6):
             code = (
                 "import json, pathlib; from benchmarks.driver import drive; "
                 f"print(json.dumps(drive(pathlib.Path({folder!r}), {realizations})))"

@@ -1,26 +1,24 @@
 """Cuts what a store lacks into shards, keeps an executor fed, and writes what comes back."""
 
-import math
-import pickle
+import time
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
 
 from campaign.engine.clusters.executor import Executor
+from campaign.engine.pacing import Pace
 from campaign.engine.shards import Shard, ShardResult
 from campaign.engine.store.failures import Failure
-from campaign.engine.store.layout import Chunk, Status, StopReason
+from campaign.engine.store.layout import STATUS, Chunk, Status, StopReason
 from campaign.engine.store.writer import Writer
 from campaign.errors import CampaignError
 
 Wanted = Callable[[Chunk, np.ndarray], np.ndarray]
 """(chunk, its status) → which of its (points, seeds) to compute."""
 
-_SHARD_S, _LEAST_SHARD_S = 3.0, 0.5
 _SEEDS_ON_TRIAL, _HOPELESS_SHARE = 16, 2 / 3
 _FIRST_ROUND = 32
-_INPUT_BYTES = 2**27  # of all the shards in flight
 
 
 class Progress(Protocol):
@@ -43,8 +41,7 @@ class Runner:
         self.shard_size = shard_size
         self.done = self.failed = 0
         self.first_failure: Failure | None = None
-        self._left, self._seconds = 0, 0.0
-        self._most_seeds = 0  # for a shard, once the size of a seed's inputs is known
+        self._left, self._pace = 0, Pace()
         self._on_trial = not store.counts()[Status.DONE]
         self._failed_seeds: set[int] = set()
 
@@ -55,15 +52,15 @@ class Runner:
         says which points those suffice for. Rounds are fixed, so timing changes no outcome.
         """
         layout = self.store.layout
-        lacking = [Status.PENDING, Status.SKIPPED] + [Status.FAILED] * retry
         taken = np.full(layout.grid.size, layout.seeds)
         reasons = np.full(layout.grid.size, StopReason.SEED_CAP)
         start, stop = 0, min(_FIRST_ROUND, layout.seeds) if precise else layout.seeds
 
         def wanted(chunk: Chunk, status: np.ndarray) -> np.ndarray:
             seeds = layout.seeds_of(chunk)
+            lacking = (status != Status.DONE) & (retry | (status != Status.FAILED))
             limit = np.minimum(taken[layout.points_of(chunk), None], stop)
-            return np.isin(status, lacking) & (start <= seeds) & (seeds < limit)
+            return lacking & (start <= seeds) & (seeds < limit)
 
         while start < taken.max():
             self.compute(wanted, stop)
@@ -85,14 +82,14 @@ class Runner:
         """A wanted realization that is `done` is computed anew; others get what they lack."""
         inside = self.store.layout.inside
         statuses = self.store.statuses(stop)
-        self._left = sum(int((wanted(c, status) & inside(c)).sum()) for c, status in statuses)
+        self._left = sum(int(np.count_nonzero(wanted(c, s) & inside(c))) for c, s in statuses)
         if not self._left:
             return
         executor = self.executor()
         self.progress.expect(self._left)
         for shard in self._shards(wanted, stop, executor):
             executor.submit(shard)
-            while executor.in_flight >= 2 * executor.slots:
+            while executor.in_flight >= self._pace.in_flight(executor.slots):
                 self._take(executor.next_result())
         while executor.in_flight:
             self._take(executor.next_result())
@@ -102,37 +99,41 @@ class Runner:
             cells = wanted(chunk, status) & self.store.layout.inside(chunk)
             if not cells.any():
                 continue
-            finished = self.store.current_parts(chunk)
-            need = cells[..., None] & (~finished | finished.all(axis=2, keepdims=True))
+            need = self._parts_needed(chunk, cells)
             columns = np.flatnonzero(cells.any(axis=0))
-            per_seed = int(cells.sum()) / len(columns)
+            per_seed = int(np.count_nonzero(cells)) / len(columns)
             while len(columns):
                 size = self._seeds_per_shard(per_seed, len(columns), executor.slots)
                 taken, columns = columns[:size], columns[size:]
-                self._left -= int(cells[:, taken].sum())
-                shard = executor.job.shard(chunk, taken, need[:, taken])
-                if shard.inputs and not self._most_seeds:
-                    each = len(pickle.dumps(shard.inputs)) / len(taken)
-                    self._most_seeds = math.ceil(_INPUT_BYTES / (2 * executor.slots * each))
+                self._left -= int(np.count_nonzero(cells[:, taken]))
+                shard = executor.job.shard(chunk, taken, need.take(taken, axis=1))
+                self._pace.note_shard(shard)
                 yield shard
 
+    def _parts_needed(self, chunk: Chunk, cells: np.ndarray) -> np.ndarray:
+        """(points, seeds, 1 + schemes)"""
+        if not self.store.has(STATUS, chunk):
+            return np.stack([cells] * (1 + len(self.store.layout.schemes)), axis=2)
+        current = self.store.current_parts(chunk)
+        return cells[..., None] & (~current | current.all(axis=2, keepdims=True))
+
     def _seeds_per_shard(self, per_seed: float, available: int, slots: int) -> int:
-        """One seed until the cost is known, then seconds of work, and less towards the end."""
+        """One seed, until some have been done."""
         if self.shard_size:
             return self.shard_size
         if not self.done or (self._on_trial and self._mostly_failing):
             return 1
-        cost = self._seconds / (self.done + self.failed)
-        seconds = min(max(self._left * cost / (2 * slots), _LEAST_SHARD_S), _SHARD_S)
-        pieces = max(round(available * per_seed * cost / seconds), 1)
-        return min(math.ceil(available / pieces), self._most_seeds or available)
+        return self._pace.seeds(available, per_seed, self._left, slots)
 
     def _take(self, result: ShardResult) -> None:
+        merging, started = self.store.has(STATUS, result.chunk), time.perf_counter()
         self.store.write(result)
-        done, failed = int(result.done.sum()), int(result.failed.sum())
+        if merging:
+            self._pace.note_merge(time.perf_counter() - started)
+        done, failed = (int(np.count_nonzero(mask)) for mask in (result.done, result.failed))
+        self._pace.note_result(done + failed, result.seconds)
         self.progress.advance(done, failed)
         self.done, self.failed = self.done + done, self.failed + failed
-        self._seconds += result.seconds
         for failure in result.failures:
             self.first_failure = self.first_failure or failure
             if self._on_trial:

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -132,10 +132,10 @@ def compute(
         table.add(row, column, schemes, parts)
         return rest
 
-    for column, needs in zip(shard.columns.tolist(), shard.need.swapaxes(0, 1), strict=True):
+    for column, needs in zip(shard.columns.tolist(), _schemes_by_row(shard.need), strict=True):
         given = [shard.inputs[column]] if shard.inputs else []
         realize = job.model.for_seed(seeds[column], *given)
-        for row, schemes in _schemes_by_row(needs):
+        for row, schemes in needs:
             if column in fatal:
                 fail(fatal[column], row, column, slice(None))
                 continue
@@ -149,9 +149,12 @@ def compute(
     return ShardResult(shard.chunk, encoded, written, done, failed, groups, seconds, table.gained)
 
 
-def _schemes_by_row(needs: np.ndarray) -> Iterable[tuple[int, Sequence[int]]]:
-    """The rows of (points, 1 + schemes) that need anything, each with the schemes that it needs."""
-    if needs.all():
-        return enumerate([range(needs.shape[1] - 1)] * len(needs))
-    rows = np.flatnonzero(needs.any(axis=1)).tolist()
-    return ((row, np.flatnonzero(needs[row, 1:]).tolist()) for row in rows)
+def _schemes_by_row(need: np.ndarray) -> Iterator[Iterable[tuple[int, Sequence[int]]]]:
+    """For each column, the rows that need anything, each with the schemes that it needs."""
+    everything = list(enumerate([range(need.shape[2] - 1)] * len(need)))
+    for column, whole in enumerate(need.all(axis=(0, 2)).tolist()):
+        if whole:
+            yield everything
+            continue
+        rows = np.flatnonzero(need[:, column].any(axis=1)).tolist()
+        yield [(row, np.flatnonzero(need[row, column, 1:]).tolist()) for row in rows]

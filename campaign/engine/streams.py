@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
+_LITTLE_ENDIAN: dict[type, np.dtype] = {np.uint32: np.dtype("<u4"), np.uint64: np.dtype("<u8")}
+
 
 class _Digest(ISeedSequence):
     """Seeds a generator from a hash, at a quarter of SeedSequence's cost."""
@@ -15,9 +17,9 @@ class _Digest(ISeedSequence):
         self.hash = hashlib.shake_256(text.encode())
 
     def generate_state(self, n_words: int, dtype: type = np.uint32) -> np.ndarray:  # type: ignore[override]
-        kind = np.dtype(dtype)
-        words = np.frombuffer(self.hash.digest(n_words * kind.itemsize), kind.newbyteorder("<"))
-        return words.astype(kind)
+        kind = _LITTLE_ENDIAN[dtype]
+        words = np.frombuffer(self.hash.digest(n_words * kind.itemsize), kind)
+        return words if kind.isnative else words.astype(dtype)
 
 
 @dataclass(frozen=True)

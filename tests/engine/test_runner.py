@@ -1,14 +1,19 @@
 """The runner, with a model that is no radio."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from campaign.engine import runner
+from campaign.commands.steps.progress import Reporter
+from campaign.engine import pacing, runner
 from campaign.engine.grid import Grid
+from campaign.engine.shards import Job
 from campaign.engine.store import layout as layouts
 from campaign.engine.store import writer
 from campaign.engine.store.layout import Layout
-from tests.engine.toy import SCALED, VARIABLES, Shuffling, fill
+from tests.engine.toy import SCALED, VARIABLES, Arithmetic, Shuffling, fill
 from tests.support import raw
 
 
@@ -78,7 +83,7 @@ class Paged:
 
 
 def test_inputs_reach_their_seeds_in_shards_of_bounded_size(out, monkeypatch):
-    monkeypatch.setattr(runner, "_INPUT_BYTES", 6 * 5 * 8000)
+    monkeypatch.setattr(pacing, "_INPUT_BYTES", 6 * 5 * 8000)
     model, grid = Paged(), Grid({}, {})
     writer.create(out, Layout(grid, 60, ("x",), {}, (SCALED,)).chunked(), {})
     with writer.locked(out) as store:
@@ -89,3 +94,27 @@ def test_inputs_reach_their_seeds_in_shards_of_bounded_size(out, monkeypatch):
         assert not store.damage(thorough=True)
     assert 1 < max(model.asked) <= 5
     np.testing.assert_array_equal(raw(out)["scaled"], 7 * np.arange(60)[:, None] + [0, 1])
+
+
+class Crowd(Shuffling):
+    """Many workers, for whom a chunk of 32 seeds is two seconds of work."""
+
+    slots, shards = 256, 0
+
+    def next_result(self):
+        self.shards += 1
+        result = super().next_result()
+        return result._replace(seconds=result.done.sum() / 16)
+
+
+def test_many_workers_get_whole_chunks_when_merging_would_hold_them_up(out, monkeypatch):
+    monkeypatch.setattr(layouts, "_CHUNK_REALIZATIONS", 32)
+    clock = itertools.count(step=0.035)
+    monkeypatch.setattr(runner, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    grid = Grid({}, {"a": 1, "b": 1})
+    writer.create(out, Layout(grid, 32 * 40, ("x",), {}, VARIABLES).chunked(), {})
+    with writer.locked(out) as store:
+        crowd = Crowd(Job(Arithmetic(), store.layout))
+        runner.Runner(store, lambda: crowd, Reporter(quiet=True)).fill(retry=False)
+        assert store.counts()[layouts.Status.DONE] == 32 * 40
+    assert crowd.shards < 64 + 40 + 10  # probes of one seed, and then about a shard a chunk

@@ -19,10 +19,10 @@ _PATIENCE_S = 30.0
 def replace_file(path: str | Path, data: bytes, *, durable: bool = False) -> None:
     """`durable` waits for the disk, so that the content also outlives a power cut."""
     partial = f"{path}{PARTIAL}"
-    with open(partial, "wb") as file:  # noqa: PTH123 (the driver's hot path)
-        file.write(data)
+    with open(partial, "wb", buffering=0) as file:  # noqa: PTH123 (the driver's hot path)
+        while data:
+            data = data[file.write(data) :]
         if durable:
-            file.flush()
             os.fsync(file.fileno())
     move(partial, path)
 

@@ -38,7 +38,7 @@ class Store:
         return f"{self.path}/{zarr_format.chunk_key(self.layout, variable, chunk)}"
 
     def has(self, variable: Variable, chunk: Chunk) -> bool:
-        return Path(self.file(variable, chunk)).exists()
+        return os.path.exists(self.file(variable, chunk))  # noqa: PTH110 (pathlib is slow)
 
     def read(self, variable: Variable, chunk: Chunk) -> np.ndarray:
         """One chunk, (points, seeds, …). An absent file reads as the fill value."""
@@ -98,7 +98,8 @@ class Store:
     def counts(self) -> dict[Status, int]:
         total = np.zeros(len(Status), dtype=np.int64)
         for chunk, status in self.statuses():
-            total += np.bincount(status[self.layout.inside(chunk)], minlength=len(Status))
+            inside = self.layout.inside(chunk)
+            total += [np.count_nonzero((status == code.value) & inside) for code in Status]
         return dict(zip(Status, total.tolist(), strict=True))
 
     def finished_parts(self, chunk: Chunk) -> np.ndarray:

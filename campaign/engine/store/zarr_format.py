@@ -7,6 +7,7 @@ the driver need only write bytes.
 import json
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,8 +60,12 @@ def is_harmless(array: Any) -> bool:
 
 
 def key(layout: Layout, name: str, position: tuple[int, ...]) -> str:
-    steps = [layout.key_prefix] * bool(layout.key_prefix) + list(map(str, position))
-    return f"{name}/{'.'.join(steps) or '0'}"
+    return f"{name}/{_file_name(layout.key_prefix, position)}"
+
+
+@lru_cache(maxsize=16)  # a chunk's variables have few names between them
+def _file_name(prefix: str, position: tuple[int, ...]) -> str:
+    return ".".join([prefix] * bool(prefix) + list(map(str, position))) or "0"
 
 
 def chunk_key(layout: Layout, variable: Variable, chunk: Chunk) -> str:

@@ -1,6 +1,9 @@
 """Slow, literal versions of the model's pieces, and tolerances that follow from sample sizes."""
 
+from pathlib import Path
+
 import numpy as np
+import yaml
 from scipy import stats
 
 from campaign.engine.streams import Streams
@@ -8,6 +11,8 @@ from campaign.isac import realization
 from tests.isac.support import stages
 
 DRONE = {"rcs_dbsm": -5, "inter_ap_remainder_db": -60, "csi": "estimated", "angular_spread_deg": 15}
+URBAN = yaml.safe_load((Path(__file__).parents[2] / "conf/scenario/urban.yaml").read_text("utf-8"))
+del URBAN["defaults"]
 NOISE_W = 10 ** ((-83 - 30) / 10)
 
 SIGMAS = 4.5
@@ -54,7 +59,9 @@ def vec(matrices):
 
 
 def steering(origin, end, antennas):
-    sine = (end - origin).imag / abs(end - origin)
+    """Between two points x + jy, or (x, y, z)."""
+    offset = end - origin
+    sine = (offset[1] if np.ndim(offset) else offset.imag) / np.linalg.norm(offset)
     return np.exp(1j * np.pi * sine * np.arange(antennas)) / np.sqrt(antennas)
 
 

@@ -6,6 +6,7 @@ from scipy import linalg, stats
 
 from campaign.engine.streams import Streams
 from campaign.isac.sensing import detection
+from campaign.isac.sensing.sounding import draw_sounding
 from tests.isac import references as ref
 from tests.isac.support import SMALL, sense, stages
 
@@ -16,11 +17,11 @@ FAINT = SMALL | {"n_dl_aps": 3, "inter_ap_remainder_db": -35, "rcs_dbsm": 5, "ta
 def vectorised_model(run, scene):
     """The paper's stacked X, R^AA, R^ATA and mean, and y under both hypotheses."""
     network, echo, antennas = scene.network, scene.echo, run.parameters["antennas_per_ap"]
-    sounding = run(detection.draw_sounding, scene.streams)
+    sounding = run(draw_sounding, scene.streams, scene.nodes, 0)
     pairs = list(np.ndindex(echo.mean.shape[:2]))
     senders = network.aps[: network.n_dl_aps]
     beams = np.sqrt(3) * np.array(
-        [ref.steering(ap, network.default_target, antennas) for ap in senders]
+        [ref.steering(ap, complex(*network.target_xyz_m[:2]), antennas) for ap in senders]
     )
     x = np.vstack(
         [
@@ -145,7 +146,7 @@ def test_calibrated_thresholds_give_the_false_alarm_rate_on_average(draws):
     run, scene = sense(
         6, **FAINT, rcs_spread=0, threshold_method="calibrated", calibration_draws=draws
     )
-    found = [run(detection.decide, Streams(1, seed), scene.statistic) for seed in range(1000)]
+    found = [run(detection.decide, Streams(1, seed), scene.statistic, 0) for seed in range(1000)]
     thresholds = np.array([record["threshold"] for record in found])
     deflection = scene.statistic.law.energy.sum()
     spread = np.sqrt(2 * deflection)
@@ -155,7 +156,8 @@ def test_calibrated_thresholds_give_the_false_alarm_rate_on_average(draws):
 
 
 def sounding(**scenario):
-    return stages(**scenario)(detection.draw_sounding, Streams(0, 0))
+    run, scene = sense(0, **scenario)
+    return run(draw_sounding, scene.streams, scene.nodes, 0)
 
 
 def test_a_shorter_sounding_is_a_prefix_of_a_longer_one():

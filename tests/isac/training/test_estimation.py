@@ -6,7 +6,9 @@ import pytest
 from campaign.engine.streams import Streams
 from campaign.isac.algebra.arrays import complex_normal
 from campaign.isac.algebra.covariance import as_matrices
-from campaign.isac.training import estimation
+from campaign.isac.training.inter_ap import fit_pilots
+from campaign.isac.training.ue_channels import estimate_ue_channels
+from campaign.isac.world.reflectors import reflector
 from campaign.isac.world import channels, target
 from tests.isac import references as ref
 from tests.isac.support import SMALL, sense
@@ -24,7 +26,7 @@ def test_ue_errors_have_the_papers_covariance_and_are_orthogonal_to_the_estimate
     for seed in range(800):
         streams = Streams(1, seed)
         fading = run(channels.draw_ue_channels, streams, network, gains)
-        result = run(estimation.estimate_ue_channels, streams, fading)
+        result = run(estimate_ue_channels, streams, fading)
         estimates.append(result.estimate)
         errors.append(fading.actual - result.estimate)
     both = np.concatenate([estimates, errors], axis=-1)
@@ -44,7 +46,7 @@ def test_ue_errors_have_the_papers_covariance_and_are_orthogonal_to_the_estimate
 def test_ues_that_share_a_pilot_get_parallel_estimates():
     run, scene = sense(0, **SMALL, tau_p=3)
     fading = run(channels.draw_ue_channels, scene.streams, scene.network, scene.gains)
-    estimate = run(estimation.estimate_ue_channels, scene.streams, fading).estimate
+    estimate = run(estimate_ue_channels, scene.streams, fading).estimate
     scaled = estimate / scene.gains.ue_ap[..., None]
     ref.assert_close(scaled[3], scaled[0])
     assert not np.allclose(scaled[1], scaled[0], rtol=0.1, atol=0)
@@ -55,7 +57,7 @@ def test_ues_that_share_a_pilot_get_parallel_estimates():
 def test_the_inter_ap_estimate_is_the_mmse_estimate_under_the_decision(present, declared, extras):
     run, scene = sense(4, **FAINT | extras | {"n_ul_aps": 3}, target_present=present)
     clutter, echo = scene.clutter, scene.echo
-    error = run(estimation.estimate_inter_ap, scene.streams, clutter, echo, declared)
+    fit = run(fit_pilots, scene.streams, clutter, scene.echoes, (declared,))
     noise = complex_normal(scene.streams("inter_ap_pilot_noise"), *clutter.actual.shape)
     energy = 2 * 3 * 3.0
     for m, i in np.ndindex(3, 2):
@@ -66,9 +68,9 @@ def test_the_inter_ap_estimate_is_the_mmse_estimate_under_the_decision(present, 
         received = np.sqrt(energy) * channel + ref.vec(noise[m, i])
         gain = np.sqrt(energy) * prior @ np.linalg.inv(energy * prior + np.eye(9))
         estimate = mean + gain @ (received - np.sqrt(energy) * mean)
-        ref.assert_close(ref.vec(error.actual[m, i]), channel - estimate)
+        ref.assert_close(ref.vec(fit.error[m, i]), channel - estimate)
         posterior = prior - np.sqrt(energy) * gain @ prior
-        ref.assert_close(ref.pair_covariance(error.covariance, m, i), posterior)
+        ref.assert_close(ref.pair_covariance(fit.covariance, m, i), posterior)
 
 
 @pytest.mark.parametrize("spread", [None, 20])
@@ -79,9 +81,9 @@ def test_inter_ap_errors_have_the_stated_covariance_after_a_right_decision(prese
     for seed in range(800):
         streams = Streams(1, seed)
         clutter = run(channels.draw_clutter, streams, scene.network, scene.gains)
-        echo = run(target.draw_echo, streams, scene.network, scene.echo.position)
-        error = run(estimation.estimate_inter_ap, streams, clutter, echo, present)
-        errors.append(ref.vec(error.actual))
+        echoes = run(target.draw_echoes, streams, scene.network, run(reflector))
+        fit = run(fit_pilots, streams, clutter, echoes, (present,))
+        errors.append(ref.vec(fit.error))
     for m, i in np.ndindex(2, 2):
-        expected = ref.pair_covariance(error.covariance, m, i)
+        expected = ref.pair_covariance(fit.covariance, m, i)
         ref.assert_covariance(np.array(errors)[:, m, i], expected)

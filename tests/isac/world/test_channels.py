@@ -4,6 +4,7 @@ import pytest
 from campaign.engine.streams import Streams
 from campaign.isac.algebra.covariance import local_scattering
 from campaign.isac.world import channels
+from campaign.isac.world.ground import MODELLED
 from tests.isac import references as ref
 from tests.isac.support import SMALL, sense
 
@@ -22,8 +23,8 @@ def test_path_gains_follow_the_papers_exponents_in_noise_units():
 
 def test_shadowing_is_log_normal_on_every_kind_of_link():
     run, scene = sense(0, shadowing_db=8)
-    draws = [run(channels.path_gains, Streams(0, seed), scene.network) for seed in range(200)]
-    for kind, plain in enumerate(sense(0)[1].gains):
+    draws = [MODELLED.survey(run, None, Streams(0, s), scene.nodes, None) for s in range(200)]
+    for kind, plain in enumerate(sense(0)[1].gains[:3]):
         shadows = 10 * np.log10([draw[kind] / plain for draw in draws])
         ref.assert_mean(shadows.ravel(), 0)
         ref.assert_mean(shadows.ravel() ** 2, 64)

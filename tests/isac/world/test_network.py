@@ -9,7 +9,8 @@ from tests.isac.support import stages
 
 
 def place(seed, **scenario):
-    return realization.place(stages(**scenario), Streams(0, seed))
+    network = realization.place(stages(**scenario), Streams(0, seed))
+    return network, complex(*network.target_xyz_m[:2])
 
 
 def gaps(first, second):
@@ -36,11 +37,11 @@ def test_free_nodes_are_uniform_and_the_target_stays_near_the_centre():
     networks = [place(seed, min_distance_m=0)[0] for seed in range(300)]
     assert_uniform(np.array([n.aps for n in networks]).view(float), 0, 200)
     assert_uniform(np.array([n.ues for n in networks]).view(float), 0, 200)
-    assert_uniform(np.array([n.default_target for n in networks]).view(float), 90, 110)
+    assert_uniform([n.target_xyz_m[:2] for n in networks], 90, 110)
 
 
 def test_links_are_at_least_a_metre_long():
-    assert distances(np.array([0j]), np.array([0j, 0.5j, 3 + 4j])).tolist() == [[1, 1, 5]]
+    assert distances(np.zeros((1, 3)), np.array([[0, 0, 0], [0, 0.5, 0], [3, 0, 4]])).tolist() == [[1, 1, 5]]
 
 
 def test_given_positions_are_kept_even_where_they_break_the_rules():
@@ -113,3 +114,33 @@ def test_the_bearing_is_uniform_and_shared_by_all_distances():
     )
     np.testing.assert_allclose(10 * near, far)
     assert_uniform(np.angle(near), -np.pi, np.pi)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"target_position_m": (10, 40)},
+        {"dl_ap_positions_m": [(x, 100) for x in range(20, 200, 40)]},
+        {"ul_ap_positions_m": [(x, 100) for x in range(20, 200, 40)]},
+        {"dl_ue_positions_m": [(x, 100) for x in range(20, 180, 40)]},
+        {"ul_ue_positions_m": [(x, 100) for x in range(20, 180, 40)]},
+        {"n_targets": 2, "other_target_positions_m": [(60, 60)]},
+    ],
+    ids=lambda given: [*given][-1],
+)
+def test_under_a_network_seed_given_nodes_move_no_other(given):
+    key = [*given][-1]
+    for seed in range(20):
+        drawn, found = (place(seed, network_seed=seed, **extras) for extras in ({}, given))
+        before, after = ({*n.aps, *n.ues, target} for n, target in (drawn, found))
+        replaced = 0 if "other" in key else np.size(given[key]) // 2
+        assert len(before - after) == replaced
+        assert np.isin(found[0].aps[:5], drawn[0].aps[:5]).all() == (key != "dl_ap_positions_m")
+
+
+def test_further_targets_and_heights_move_no_node():
+    flat, tall = place(3)[0], place(3, n_targets=3, ap_height_m=10, target_height_m=60)[0]
+    np.testing.assert_array_equal(tall.ap_xyz_m - flat.ap_xyz_m, [[0, 0, 10]] * 10)
+    np.testing.assert_array_equal(tall.ue_xyz_m, flat.ue_xyz_m)
+    np.testing.assert_array_equal(tall.target_xyz_m - flat.target_xyz_m, [0, 0, 60])
+    assert tall.targets_xyz_m.shape == (3, 3)

@@ -8,7 +8,7 @@ from campaign.engine.streams import Streams
 from campaign.isac.sensing import detection
 from campaign.isac.sensing.sounding import draw_sounding
 from tests.isac import references as ref
-from tests.isac.support import SMALL, sense, stages
+from tests.isac.support import SMALL, sense
 
 # Clutter, echo and noise of like strength, so that each of them moves the ratio.
 FAINT = SMALL | {"n_dl_aps": 3, "inter_ap_remainder_db": -35, "rcs_dbsm": 5, "tau_s": 4}

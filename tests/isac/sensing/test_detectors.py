@@ -40,7 +40,10 @@ def test_the_energy_detector_has_the_law_of_the_whole_observation(extras):
     x, clutter, target, mean, *observations = vectorised_model(run, scene)
     assert scene.statistic[:2] == pytest.approx([np.linalg.norm(y) ** 2 for y in observations])
     rng, threshold = np.random.default_rng(0), scene.detection["threshold"]
-    for covariance, centre, rate in ((clutter, 0, 0.05), (clutter + target, x @ mean, scene.detection["pd_exact"])):
+    for covariance, centre, rate in (
+        (clutter, 0, 0.05),
+        (clutter + target, x @ mean, scene.detection["pd_exact"]),
+    ):
         root = np.linalg.cholesky(x @ covariance @ x.conj().T + np.eye(len(x)))
         y = centre + ref.gaussian(rng, 20_000, len(x)) @ root.T
         ref.assert_rate((abs(y) ** 2).sum(axis=1) > threshold, rate)
@@ -60,11 +63,15 @@ def test_counts_match_the_law_and_the_maprt_is_better(detector):
     found = decisions(400, **FAINT | {"rcs_dbsm": 12}, pfa=0.2, detector=detector)
     assert_counts_match_the_law(found, 0.2)
     ref.assert_uniform(found["p_value_h0"], 0, 1)
-    assert (found["pd_exact"] < decisions(400, **FAINT | {"rcs_dbsm": 12}, pfa=0.2)["pd_exact"] + 1e-9).all()
+    assert (
+        found["pd_exact"] < decisions(400, **FAINT | {"rcs_dbsm": 12}, pfa=0.2)["pd_exact"] + 1e-9
+    ).all()
 
 
 @pytest.mark.parametrize("detector", ["maprt", "glrt", "energy"])
-@pytest.mark.parametrize("model", [{}, {"rcs_model": "swerling1"}, {"target_type": "vehicle"}], ids=str)
+@pytest.mark.parametrize(
+    "model", [{}, {"rcs_model": "swerling1"}, {"target_type": "vehicle"}], ids=str
+)
 def test_false_alarms_hold_beside_other_targets(detector, model):
     close = {"target_position_m": (100, 100), "other_target_positions_m": ((108, 105),)}
     scenario = FAINT | {"rcs_dbsm": 20, "array_gain": True} | close | model
@@ -102,7 +109,13 @@ def test_a_users_detector_sees_one_observation_and_cannot_change_it():
 
 @pytest.mark.parametrize(
     ("answer", "said"),
-    [(True, "threshold is set for you"), (None, "Return a number"), (1j, "real"), (np.nan, "NaN"), ([1, 2], "one number")],
+    [
+        (True, "threshold is set for you"),
+        (None, "Return a number"),
+        (1j, "real"),
+        (np.nan, "NaN"),
+        ([1, 2], "one number"),
+    ],
 )
 def test_a_wrong_answer_says_how_to_mend_it(answer, said):
     with pytest.raises(PartError, match=said):

@@ -26,7 +26,9 @@ def literal_model(run, scene, looks):
     clutter = linalg.block_diag(*(ref.pair_covariance(scene.clutter.covariance, *p) for p in pairs))
     silent = np.zeros((len(pilots) * antennas,) * 2)
     residue = linalg.block_diag(*(b for blocks in looks.noise for b in (silent, *blocks)))
-    y = np.hstack([ref.vec(fit.heard).reshape(n_ul, -1) / np.sqrt(fit.noise), looks.heard.reshape(n_ul, -1)])
+    y = np.hstack(
+        [ref.vec(fit.heard).reshape(n_ul, -1) / np.sqrt(fit.noise), looks.heard.reshape(n_ul, -1)]
+    )
 
     def mean(unknowns):
         spot = np.array([*unknowns[:2], network.target_xyz_m[2]])
@@ -43,7 +45,12 @@ def literal_model(run, scene, looks):
     [
         {},
         {"tau_s": 2, "baselines": "plain"},
-        {"angular_spread_deg": 10, "target_height_m": 40, "hotspot_radius_m": 5, "csi": "estimated"},
+        {
+            "angular_spread_deg": 10,
+            "target_height_m": 40,
+            "hotspot_radius_m": 5,
+            "csi": "estimated",
+        },
     ],
     ids=str,
 )
@@ -72,14 +79,18 @@ def test_the_likelihood_and_its_fisher_matrix_are_the_literal_ones(extras, monke
         len(y), abs=ref.SIGMAS * np.sqrt(len(y))
     )
     for offset in (0, 7 - 20j):
-        signatures = slopes(np.concatenate([[(spot + offset).real, (spot + offset).imag], truth[2:]]))[:, 2::2]
+        signatures = slopes(
+            np.concatenate([[(spot + offset).real, (spot + offset).imag], truth[2:]])
+        )[:, 2::2]
         explained = np.linalg.norm(signatures @ np.linalg.lstsq(signatures, white)[0]) ** 2
         assert likelihood.at(np.array([spot + offset]))[0] == pytest.approx(explained, rel=1e-7)
 
 
 def located(count, scheme="sdr_ao", **scenario):
     records = [realize(seed, [scheme], **QUIET | scenario)[0].records[-1] for seed in range(count)]
-    found = [(r["position_bound_m"], r["position_error_m"]) for r in records if "position_bound_m" in r]
+    found = [
+        (r["position_bound_m"], r["position_error_m"]) for r in records if "position_bound_m" in r
+    ]
     return np.transpose(found)
 
 

@@ -24,7 +24,11 @@ def followed(seed, heard, intervals=30):
     def interval(number, spot, centre, radius):
         radii.append(radius)
         error = complex(*rng.standard_normal(2) * [1, 2])
-        return Fix(spot + error + heard(number), np.diag([1.0, 4.0])) if heard(number) is not None else None
+        return (
+            Fix(spot + error + heard(number), np.diag([1.0, 4.0]))
+            if heard(number) is not None
+            else None
+        )
 
     run = stages(track_intervals=intervals)
     return run(follow, Streams(0, seed), 100 + 100j, 100 + 100j, None, interval), radii
@@ -49,7 +53,9 @@ def test_ten_intervals_without_a_fix_lose_the_track(last_fix, lost):
 
 
 def test_every_scheme_follows_the_same_path_and_the_first_interval_is_unchanged():
-    plain, (joint, baseline) = (realize(1, ["sdr_ao", "cps"], **BRIGHT, track_intervals=n) for n in (0, 3))
+    plain, (joint, baseline) = (
+        realize(1, ["sdr_ao", "cps"], **BRIGHT, track_intervals=n) for n in (0, 3)
+    )
     np.testing.assert_equal(joint.records[:-1], plain[0].records)
     np.testing.assert_array_equal(joint.track.true_states, baseline.track.true_states)
     assert (joint.track.states[-1] != baseline.track.states[-1]).all()
@@ -60,9 +66,13 @@ def test_a_target_that_is_never_heard_is_lost():
     assert outcome.records[-1]["track_lost"]
 
 
-@pytest.mark.parametrize(("seeds", "intervals"), [(12, 40), pytest.param(150, 20, marks=pytest.mark.system)])
+@pytest.mark.parametrize(
+    ("seeds", "intervals"), [(12, 40), pytest.param(150, 20, marks=pytest.mark.system)]
+)
 def test_the_closed_loop_is_consistent_and_finds_the_velocity(seeds, intervals):
-    outcomes = [realize(s, ["sdr_ao"], **BRIGHT, track_intervals=intervals)[0] for s in range(seeds)]
+    outcomes = [
+        realize(s, ["sdr_ao"], **BRIGHT, track_intervals=intervals)[0] for s in range(seeds)
+    ]
     ref.assert_uniform(stats.chi2(4).cdf(normalised_errors([o.track for o in outcomes])), 0, 1)
     errors = np.array([outcome.records[-1]["track_velocity_error_mps"] for outcome in outcomes])
     assert np.sqrt(np.mean(errors**2)) < 1

@@ -34,7 +34,10 @@ def test_the_beliefs_are_the_joint_posterior(extras):
         heard = [seen.y[1, :, m].ravel() for seen in scene.observations]
         y = np.concatenate([ref.vec(fit.heard[m]).ravel() / np.sqrt(fit.noise), *heard])
         priors = [
-            (ref.vec(e.mean[m]).ravel(), linalg.block_diag(*(ref.echo_covariance(e, m, i) for i in range(2))))
+            (
+                ref.vec(e.mean[m]).ravel(),
+                linalg.block_diag(*(ref.echo_covariance(e, m, i) for i in range(2))),
+            )
             for e in scene.echoes
         ]
         clutter = [ref.pair_covariance(scene.clutter.covariance, m, i) for i in range(2)]
@@ -66,14 +69,21 @@ def test_the_beliefs_are_the_joint_posterior(extras):
 )
 def test_the_expected_sensing_sinr_is_the_true_one_on_average(extras):
     records = [realize(seed, ["sdr_ao"], **SWERLING | extras)[0].records[0] for seed in range(50)]
-    gaps = [r["sinr_sensing_db"] - r["sinr_sensing_true_db"] for r in records if "sinr_sensing_db" in r]
+    gaps = [
+        r["sinr_sensing_db"] - r["sinr_sensing_true_db"] for r in records if "sinr_sensing_db" in r
+    ]
     assert len(gaps) > 15
     assert abs(np.mean(gaps)) < 1 + ref.SIGMAS * np.std(gaps) / np.sqrt(len(gaps))
 
 
 @pytest.mark.parametrize(
     ("extras", "learned"),
-    [({}, False), ({"rcs_spread": 0.51}, True), ({"rcs_spread": 2, "learn_echo": False}, False), ({"target_type": "agv", "csi": "genie"}, False)],
+    [
+        ({}, False),
+        ({"rcs_spread": 0.51}, True),
+        ({"rcs_spread": 2, "learn_echo": False}, False),
+        ({"target_type": "agv", "csi": "genie"}, False),
+    ],
 )
 def test_only_a_vague_prior_is_learned_unasked(extras, learned):
     assert realization.learn(*sense(0, **FAINT | extras), (True,)).inter_ap.learned == learned

@@ -8,8 +8,8 @@ from campaign.isac.algebra.arrays import complex_normal
 from campaign.isac.algebra.covariance import as_matrices
 from campaign.isac.training.inter_ap import fit_pilots
 from campaign.isac.training.ue_channels import estimate_ue_channels
-from campaign.isac.world.reflectors import reflector
 from campaign.isac.world import channels, target
+from campaign.isac.world.reflectors import reflector
 from tests.isac import references as ref
 from tests.isac.support import SMALL, sense
 

@@ -15,7 +15,10 @@ SIX = {"n_dl_aps": 3, "n_ul_aps": 3, "n_dl_ues": 2, "n_ul_ues": 2, "rcs_dbsm": 7
 def on_fresh_fading(modes, networks, **scenario):
     """The sensing SINR of each network, NaN where it is infeasible."""
     scenes = ref.scenes(networks, ap_modes=modes, **scenario)
-    outcomes = (next(realization.transmit(run, s, [built_in("sdr_ao")], run.parameters)) for run, s in scenes)
+    outcomes = (
+        next(realization.transmit(run, s, [built_in("sdr_ao")], run.parameters))
+        for run, s in scenes
+    )
     return np.array([outcome.records[0].get("sinr_sensing_db", np.nan) for outcome in outcomes])
 
 
@@ -81,5 +84,8 @@ def test_a_rehearsal_shares_no_stream_with_the_interval():
 
 
 def test_the_search_works_at_32_aps():
-    sinrs = [on_fresh_fading(m, 1, n_dl_aps=16, n_ul_aps=16, antennas_per_ap=2, ap_mode_draws=2) for m in ("fixed", "search")]
+    sinrs = [
+        on_fresh_fading(m, 1, n_dl_aps=16, n_ul_aps=16, antennas_per_ap=2, ap_mode_draws=2)
+        for m in ("fixed", "search")
+    ]
     assert sinrs[1] > sinrs[0]

@@ -41,7 +41,9 @@ def test_free_nodes_are_uniform_and_the_target_stays_near_the_centre():
 
 
 def test_links_are_at_least_a_metre_long():
-    assert distances(np.zeros((1, 3)), np.array([[0, 0, 0], [0, 0.5, 0], [3, 0, 4]])).tolist() == [[1, 1, 5]]
+    assert distances(np.zeros((1, 3)), np.array([[0, 0, 0], [0, 0.5, 0], [3, 0, 4]])).tolist() == [
+        [1, 1, 5]
+    ]
 
 
 def test_given_positions_are_kept_even_where_they_break_the_rules():

@@ -49,14 +49,18 @@ def test_a_built_in_model_works_as_a_users():
 
 def test_true_channels_and_covariances_are_used_as_given():
     rng = np.random.default_rng(0)
-    h, between, roots = (1e-5 * ref.gaussian(rng, *s) for s in ((4, 4, 3), (2, 2, 3, 3), (4, 4, 3, 2)))
+    h, between, roots = (
+        1e-5 * ref.gaussian(rng, *s) for s in ((4, 4, 3), (2, 2, 3, 3), (4, 4, 3, 2))
+    )
     covariance = roots @ roots.conj().swapaxes(2, 3)
     answer = {"h_ue_ap": h, "covariance_ue_ap": covariance, "h_ap_ap": between}
     answer["gain_ap_ap"] = np.full((2, 2), 1e-10)
     run, scene = with_part("propagation", lambda network: answer, inter_ap_remainder_db=-20)
     channels = fading(run, scene)
     ref.assert_close(channels.actual * np.sqrt(ref.NOISE_W), h)
-    ref.assert_close(channels.gain[..., None, None] * channels.correlation * ref.NOISE_W, covariance)
+    ref.assert_close(
+        channels.gain[..., None, None] * channels.correlation * ref.NOISE_W, covariance
+    )
     ref.assert_close(scene.clutter.actual * np.sqrt(ref.NOISE_W), between / 10)
 
 

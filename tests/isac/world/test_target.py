@@ -31,7 +31,9 @@ def test_the_echo_obeys_the_radar_equation_at_the_true_position(radius):
     assert (echo.position == on_the_map(network.target_xyz_m)) == (radius == 0)
     for m, i in np.ndindex(3, 5):
         ref.assert_close(echo.actual[m, i], radar_equation(network, echo.position, m, i, 39, 4))
-        ref.assert_close(echo.steering[i], ref.steering(network.aps[i], on_the_map(network.target_xyz_m), 4))
+        ref.assert_close(
+            echo.steering[i], ref.steering(network.aps[i], on_the_map(network.target_xyz_m), 4)
+        )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,10 @@ def test_the_prior_holds_the_moments_of_a_target_anywhere_in_the_hotspot(model):
 def test_the_echo_follows_the_heights_and_the_array_gain():
     heights = {"ap_height_m": 10, "target_height_m": 60}
     _, scene = sense(0, **heights, rcs_spread=0, array_gain=True, hotspot_radius_m=8)
-    aps, spot = scene.network.ap_xyz_m, np.array([scene.echo.position.real, scene.echo.position.imag, 60])
+    aps, spot = (
+        scene.network.ap_xyz_m,
+        np.array([scene.echo.position.real, scene.echo.position.imag, 60]),
+    )
     for m, i in np.ndindex(5, 5):
         legs = np.linalg.norm(aps[5 + m] - spot) * np.linalg.norm(aps[i] - spot)
         amplitude = np.sqrt(10**3.9 / (4 * np.pi) ** 3 / ref.NOISE_W) * 299_792_458 / 3.5e9 / legs
@@ -74,16 +79,26 @@ def test_the_echo_follows_the_heights_and_the_array_gain():
 
 
 def test_a_small_uav_has_the_echo_that_sionna_rt_traces():
-    nodes = {"dl_ap_positions_m": [(0, 0)], "ul_ap_positions_m": [(100, 0)], "target_position_m": (40, 60)}
+    nodes = {
+        "dl_ap_positions_m": [(0, 0)],
+        "ul_ap_positions_m": [(100, 0)],
+        "target_position_m": (40, 60),
+    }
     sizes = {"n_dl_aps": 1, "n_ul_aps": 1, "antennas_per_ap": 1}
-    echo = sense(0, **nodes, **sizes, ap_height_m=10, target_height_m=10, target_type="small_uav")[1].echo
-    assert 10 * np.log10(abs(echo.predicted.item()) ** 2 * ref.NOISE_W) == pytest.approx(-144.7666, abs=1e-3)
+    echo = sense(0, **nodes, **sizes, ap_height_m=10, target_height_m=10, target_type="small_uav")[
+        1
+    ].echo
+    assert 10 * np.log10(abs(echo.predicted.item()) ** 2 * ref.NOISE_W) == pytest.approx(
+        -144.7666, abs=1e-3
+    )
     assert not echo.mean.any()
 
 
 @pytest.mark.parametrize("name", STANDARD_TARGETS)
 def test_a_standard_target_has_a_capped_log_normal_power_and_any_phase(name):
-    amplitudes = sense(0, target_type=name)[0](reflector).amplitudes(np.random.default_rng(0), 100, 100)
+    amplitudes = sense(0, target_type=name)[0](reflector).amplitudes(
+        np.random.default_rng(0), 100, 100
+    )
     deviation = STANDARD_TARGETS[name].deviation_db
     scores = (20 * np.log10(abs(amplitudes.ravel())) + np.log(10) / 20 * deviation**2) / deviation
     assert scores.max() == pytest.approx(3)

@@ -10,6 +10,15 @@ if TYPE_CHECKING:
 
 MAX_ANTENNAS = 2048
 MAX_EXHAUSTIVE_APS = 14
+SPREAD_TO_LEARN = 0.5
+"""Beyond it, the prior's mean can miss the echo's median power by more than half a decibel."""
+
+_POWER_LAW = {"reference_gain_db": -30, "shadowing_db": 0}
+_POWER_LAW |= {"ap_ue_exponent": 3.2, "ue_ue_exponent": 3.8, "ap_ap_exponent": 2.6}
+_REPLACEMENTS: tuple[tuple[str, Callable[[Any], bool], dict[str, Any]], ...] = (
+    ("target_type", bool, {"rcs_dbsm": 39, "rcs_model": "known_mean", "rcs_spread": 0.1}),
+    ("propagation", "umi".__eq__, _POWER_LAW),
+)
 
 
 class Grid(Protocol):
@@ -92,6 +101,20 @@ def phases_known(s: "Scenario") -> bool:
 def cautions(grid: Grid) -> Iterator[str]:
     """What a campaign's author may not expect of its grid."""
     values = grid.values
+    for switch, setting, replaced in _REPLACEMENTS:
+        if all(map(setting, values(switch))):
+            for name in (name for name, default in replaced.items() if values(name) != (default,)):
+                yield f"{name} has no effect, since {switch}={values(switch)[0]} replaces it."
+    spreads = values("rcs_spread")
+    if (
+        min(spreads) <= SPREAD_TO_LEARN < max(spreads)
+        and values("learn_echo") == (None,)
+        and "estimated" in values("csi")
+    ):
+        yield (
+            f"The design learns the echo only above rcs_spread={SPREAD_TO_LEARN}, so this sweep "
+            "has a step there. For one rule throughout, set learn_echo=true."
+        )
     if len(values("antennas_per_ap")) > 1 and not any(values("array_gain")):
         yield (
             "antennas_per_ap is swept with array_gain=false. The paper's echo has no array gain, "

@@ -28,8 +28,8 @@ def locate(run: Stages, scene: Scene, training: Training, outcome: Outcome) -> O
         return outcome
     record = _NOTHING_THERE
     if run.parameters["target_present"]:
-        cell = run(locating.brightest_cell, _likelihood(run, scene, training, None))
-        record = run(listening.located, _likelihood(run, scene, training, outcome), cell, training)
+        cells = run(locating.bright_cells, _likelihood(run, scene, training, None))
+        record = run(listening.located, _likelihood(run, scene, training, outcome), cells, training)
     return outcome._replace(records=(*outcome.records, record))
 
 

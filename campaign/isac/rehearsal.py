@@ -23,7 +23,7 @@ from campaign.isac.world.reflectors import reflector
 from campaign.parts.contract import chosen
 
 _INFEASIBLE_DB = -200.0
-_CAUTION_DB = 2.0  # on both targets, so that the split stays feasible on other fading too
+_CAUTION_DB = 3.0
 _UNREAD = {
     *("tau_c", "tau_s", "waveform", "detector", "pfa", "threshold_method", "calibration_draws"),
     *("rho", "baselines", "locate", "track_intervals", "track_period_s"),
@@ -59,9 +59,9 @@ def _survey(
     count, noise = twice.n_dl_aps, noise_power_w(parameters["noise_dbm"])
     # The pilots get the energy that they would have under the fixed split.
     pilot_power = parameters["ap_pilot_power_w"] * parameters["n_dl_aps"] / count
-    margin = parameters["design_margin_db"] + _CAUTION_DB
-    changes = {"ap_pilot_power_w": pilot_power, "design_margin_db": margin, "target_present": True}
-    run = Uncached(parameters | changes | {"site": site})
+    run = Uncached(
+        parameters | {"ap_pilot_power_w": pilot_power, "target_present": True, "site": site}
+    )
     imagine = cache(partial(_imagine, run, ground, fixed, twice, gains.as_known()))
 
     def total(scattered: Any, mean: Any) -> Any:
@@ -77,19 +77,33 @@ def _survey(
         twice.n_dl_ues,
         read_only(total(gains.ue_ap, gains.mean_ue_ap)[:, count:]),
         read_only(total(gains.ap_ap, gains.mean_ap_ap) * (1 - np.eye(count))),
-        _scorer(run, imagine, count, parameters["ap_mode_draws"]),
+        _scorer(run, imagine, count),
     )
 
 
-def _scorer(
-    run: Stages, imagine: Callable[[int], Training], count: int, most: int
-) -> Callable[..., float]:
+def _scorer(run: Stages, imagine: Callable[[int], Training], count: int) -> Callable[..., float]:
+    """A few draws cannot show a rare failure, so a split must also keep a margin on both targets.
+
+    That is asked only where the fixed split keeps it.
+    """
+    most, margin = run.parameters["ap_mode_draws"], run.parameters["design_margin_db"]
+
     @cache
-    def level_db(flags: bytes, draw: int) -> float:
-        split = np.frombuffer(flags, bool)
+    def level_db(flags: bytes, draw: int, caution_db: float) -> float:
+        split, stages = np.frombuffer(flags, bool), stages_with(caution_db)
         training = imagine(draw).with_aps(np.flatnonzero(split), np.flatnonzero(~split))
-        level = run(first_round, run(pose_problem, training))
+        level = stages(first_round, stages(pose_problem, training))
         return float(to_db(level)) if level else _INFEASIBLE_DB
+
+    @cache
+    def stages_with(caution_db: float) -> Stages:
+        return Uncached({**run.parameters, "design_margin_db": margin + caution_db})
+
+    @cache
+    def caution_db() -> float:
+        placed = (np.arange(count) < run.parameters["n_dl_aps"]).tobytes()
+        kept = all(level_db(placed, draw, _CAUTION_DB) > _INFEASIBLE_DB for draw in range(most))
+        return _CAUTION_DB * kept
 
     def score(transmits: Any, draws: int | None = None) -> float:
         split = np.asarray(transmits, bool)
@@ -97,7 +111,7 @@ def _scorer(
             raise ValueError(f"score takes one boolean for each of {count} APs, not {split.shape}")
         if split.all() or not split.any():
             return -np.inf
-        levels = [level_db(split.tobytes(), draw) for draw in range(draws or most)]
+        levels = [level_db(split.tobytes(), draw, caution_db()) for draw in range(draws or most)]
         return sum(levels) / len(levels)
 
     return score

@@ -66,9 +66,9 @@ def likelihood(training: Training, fit: PilotFit, looks: Looks) -> Likelihood:
     return Likelihood.of(training.network, training.clutter.covariance, fit.heard, fit.noise, looks)
 
 
-def located(whole: Likelihood, cell: complex, training: Training) -> dict[str, float]:
+def located(whole: Likelihood, cells: list[complex], training: Training) -> dict[str, float]:
     """Keys are the store's variables. The truth serves only to judge the estimate."""
     (echo,) = training.echoes
     bound = bound_m(whole.information(echo.position, echo.actual))
-    error = abs(estimate(whole, cell)[0] - echo.position) if bound < math.inf else math.nan
+    error = abs(estimate(whole, cells).spot - echo.position) if bound < math.inf else math.nan
     return {"position_bound_m": bound, "position_error_m": error}

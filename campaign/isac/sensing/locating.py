@@ -1,6 +1,7 @@
 """The target's position: its Cramér–Rao bound, and its maximum-likelihood estimate."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from campaign.isac.sensing.position_likelihood import Likelihood
 from campaign.isac.world.network import Network, on_the_map
 
 _STENCIL = np.array([0, 1, -1, 1j, -1j, 1 + 1j, -1 - 1j])
-_MOST_STEPS = 40
+_MOST_CELLS, _MOST_STEPS = 12, 40
 _SETTLED = 1e-3  # nats left to gain; the last step then cuts the error far below the estimate's own
 _FLATTEST = 1e-12  # the least ratio of the Fisher matrix's eigenvalues that still locates
 
@@ -21,6 +22,12 @@ class Fix(NamedTuple):
 
     spot: complex
     covariance: Real | None
+
+
+class Peak(NamedTuple):
+    height: float
+    spot: complex
+    curvature: Real  # minus the Hessian
 
 
 class Area(NamedTuple):
@@ -47,25 +54,30 @@ def bound_m(information: Real) -> float:
     return math.sqrt(1 / least + 1 / most) if least > _FLATTEST * most else math.inf
 
 
-def brightest_cell(likelihood: Likelihood, *, antennas_per_ap: int) -> complex:
-    """The best point of a grid whose cells are about half a beam wide, mid-way across the area."""
+def bright_cells(likelihood: Likelihood, *, antennas_per_ap: int) -> list[complex]:
+    """The best points of a grid whose cells are about half a beam wide, mid-way across the area."""
     centre, half = Area.around(likelihood.network)
     steps = np.linspace(-0.8, 0.8, min(2 * antennas_per_ap + 2, 48))
     cells = centre + (half.real * steps + 1j * half.imag * steps[:, None]).ravel()
     runs = batches((len(cells), *likelihood.into_looks[:, :, 0].shape))
-    return complex(cells[np.concatenate([likelihood.at(cells[run]) for run in runs]).argmax()])
+    heights = np.concatenate([likelihood.at(cells[run]) for run in runs])
+    return cells[np.argsort(-heights)[:_MOST_CELLS]].tolist()
 
 
-def estimate(likelihood: Likelihood, *starts: complex) -> tuple[complex, Real]:
-    """The highest peak uphill of the predicted position or of `starts`, and its curvature."""
+def estimate(likelihood: Likelihood, cells: Sequence[complex] = ()) -> Peak:
+    """The highest peak uphill of the predicted position or of the best cell.
+
+    Further cells are climbed only while that peak leaves more unexplained than noise could.
+    """
     area = Area.around(likelihood.network)
     reach = abs(area.half) / likelihood.clutter.variance.shape[2] / 4
-    predicted = complex(on_the_map(likelihood.network.target_xyz_m))
-    best = _climb(likelihood, area, predicted, reach)
-    for start in starts:
-        if abs(start - best[1]) > 2 * reach:  # otherwise it stands on the same lobe
-            best = max(best, _climb(likelihood, area, start, reach), key=lambda peak: peak[0])
-    return best[1:]
+    best = _climb(likelihood, area, complex(on_the_map(likelihood.network.target_xyz_m)), reach)
+    for cell in cells:
+        if abs(cell - best.spot) > 2 * reach or not likelihood.explains(best.height):
+            best = max(best, _climb(likelihood, area, cell, reach), key=lambda peak: peak.height)
+        if likelihood.explains(best.height):
+            break
+    return best
 
 
 def fix(likelihood: Likelihood) -> Fix:
@@ -74,7 +86,7 @@ def fix(likelihood: Likelihood) -> Fix:
     With C the curvature and F the Fisher matrix at the estimated amplitudes, the covariance is
     C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes.
     """
-    spot, curvature = estimate(likelihood)
+    _, spot, curvature = estimate(likelihood)
     information = likelihood.information(spot)
     if math.isinf(bound_m(curvature) + bound_m(information)):
         return Fix(spot, None)
@@ -82,10 +94,8 @@ def fix(likelihood: Likelihood) -> Fix:
     return Fix(spot, inverse @ information @ inverse)
 
 
-def _climb(
-    likelihood: Likelihood, area: Area, spot: complex, reach: float
-) -> tuple[float, complex, Real]:
-    """Newton's method in a trust region, on differences. Returns (height, spot, curvature)."""
+def _climb(likelihood: Likelihood, area: Area, spot: complex, reach: float) -> Peak:
+    """Newton's method in a trust region, on differences."""
     width = reach / 200
     height, slope, curvature = _shape(likelihood.at(spot + width * _STENCIL), width)
     for _ in range(_MOST_STEPS):
@@ -94,13 +104,13 @@ def _climb(
         step = axes @ (along / (np.maximum(values, np.abs(along) / reach) + 1e-300))
         trial = spot + complex(*step)
         if slope @ step < _SETTLED:
-            return height, trial if area.holds(trial) else spot, curvature
+            return Peak(height, trial if area.holds(trial) else spot, curvature)
         found = _shape(likelihood.at(trial + width * _STENCIL), width)
         if found[0] > height and area.holds(trial):
             spot, (height, slope, curvature) = trial, found
         else:
             reach = abs(trial - spot) / 3
-    return height, spot, curvature
+    return Peak(height, spot, curvature)
 
 
 def _shape(heights: Complex | Real, width: float) -> tuple[float, Real, Real]:

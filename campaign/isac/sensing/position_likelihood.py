@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Complex, Real, hermitian
+from campaign.isac.algebra.arrays import Complex, Real, hermitian, power
 from campaign.isac.algebra.covariance import PairCovariance
 from campaign.isac.algebra.products import whiten
 from campaign.isac.algebra.steering import phase_ramps, phase_steps
@@ -83,6 +83,12 @@ class Likelihood(NamedTuple):
         ramps = self._ramps(spots)
         gram, matched = self._normal_equations(*self._whitened(ramps, ramps))
         return np.vecdot(matched, _solved(gram, matched[..., None])[..., 0]).real.sum(axis=0)
+
+    def explains(self, height: float) -> bool:
+        """Whether noise could make up the rest of what was heard, within four deviations."""
+        samples = self.pilots.size + self.looks.size
+        rest = power(self.pilots).sum() + power(self.looks).sum() - height
+        return bool(rest < samples + 4 * samples**0.5)
 
     def information(self, spot: complex, echo: Complex | None = None) -> Real:
         """The Fisher matrix of (x, y) with ϑ unknown: 2·Re DᴴP⊥D, where D = Σ ϑ·∂S/∂(x, y).

@@ -28,10 +28,11 @@ def test_the_glrt_is_the_best_fit_over_free_amplitudes(extras):
     nominal = linalg.block_diag(*ref.vec(scene.echo.predicted).reshape(6, 9, 1))
     signatures = np.linalg.solve(root, x @ nominal)
     for y, statistic in zip(observations, scene.statistic[:2], strict=True):
-        fitted = signatures @ np.linalg.lstsq(signatures, np.linalg.solve(root, y))[0]
+        fitted = signatures @ np.linalg.lstsq(signatures, np.linalg.solve(root, y), 1e-7)[0]
         assert statistic == pytest.approx(np.linalg.norm(fitted) ** 2)
-    assert scene.detection["threshold"] == pytest.approx(stats.gamma(6).isf(0.05))
-    assert scene.detection["p_value_h0"] == pytest.approx(stats.gamma(6).sf(scene.statistic[0]))
+    law = stats.gamma(np.linalg.matrix_rank(signatures, rtol=1e-7))
+    assert scene.detection["threshold"] == pytest.approx(law.isf(0.05))
+    assert scene.detection["p_value_h0"] == pytest.approx(law.sf(scene.statistic[0]))
 
 
 @pytest.mark.parametrize("extras", VARIANTS, ids=str)

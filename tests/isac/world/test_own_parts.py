@@ -39,7 +39,7 @@ def test_the_papers_law_written_by_a_user_gives_the_same_channels():
 
     ours, theirs = sense(0, **SMALL), with_part("propagation", mine)
     ref.assert_close(fading(*theirs).actual, fading(*ours).actual)
-    assert theirs[1].detection == pytest.approx(ours[1].detection)
+    assert theirs[1].statistic[:2] == pytest.approx(ours[1].statistic[:2])
 
 
 def test_a_built_in_model_works_as_a_users():

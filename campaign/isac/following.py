@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from campaign.isac.algebra.arrays import Streams
-from campaign.isac.data.scoring import data_symbols
+from campaign.isac.design.duplex import sensing_symbols
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
 from campaign.isac.interval import Scene, learn, sound
@@ -56,7 +56,7 @@ def _likelihood(
     fit = run(fit_pilots, scene.streams, scene.clutter, scene.echoes, training.declared)
     looks = run(listening.sounded, scene.observations[0])
     if outcome is not None:
-        sent = outcome.problem, outcome.design, run(data_symbols, outcome.problem)
+        sent = outcome.problem, outcome.design, run(sensing_symbols, outcome.problem)
         looks = run(listening.with_data_stage, looks, scene.streams, training, fit, *sent)
     return run(listening.likelihood, training, fit, looks)
 

@@ -87,7 +87,7 @@ def combination(rng):
 def extreme(rng):
     values = {name: rng.uniform(*limits) for name, limits in RANGES.items()}
     values |= {name: 10 ** rng.uniform(*limits) for name, limits in DECADES.items()}
-    chosen = rng.choice(list(values), rng.integers(1, 6), replace=False)
+    chosen = rng.choice(list(values), rng.integers(1, 12), replace=False)
     return combination(rng) | {str(name): values[name] for name in chosen}
 
 

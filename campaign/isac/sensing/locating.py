@@ -103,7 +103,7 @@ def _climb(likelihood: Likelihood, area: Area, spot: complex, reach: float) -> P
         along = slope @ axes
         step = axes @ (along / (np.maximum(values, np.abs(along) / reach) + 1e-300))
         trial = spot + complex(*step)
-        if slope @ step < _SETTLED:
+        if slope @ step < _SETTLED or reach < 1e-3 * width:
             return Peak(height, trial if area.holds(trial) else spot, curvature)
         found = _shape(likelihood.at(trial + width * _STENCIL), width)
         if found[0] > height and area.holds(trial):

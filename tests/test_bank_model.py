@@ -142,6 +142,7 @@ def test_a_changed_file_is_refused_and_the_store_is_kept(tmp_path, bank, out):
     assert "has changed" in "".join(cli("verify", out)[1:])
 
 
+@pytest.mark.system
 def test_every_command_works_on_a_bank_s_store(tmp_path, bank, out):
     finished = cli("run", f"channels={bank}", f"out={out}", "cluster=serial", "grid.rho=0.2,0.8")
     assert (finished.status, "sensing sinr" in finished.out.lower()) == (0, True)

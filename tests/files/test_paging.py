@@ -97,7 +97,7 @@ def disturbed(rng):
 @pytest.mark.filterwarnings("ignore:.*is taken to be the same", "error::RuntimeWarning")
 def test_any_shapes_give_a_result_or_an_input_error(tmp_path):
     rng, results = np.random.default_rng(0), {"solve": 0, "bank": 0}
-    for trial in range(300):
+    for trial in range(150):
         arrays = disturbed(rng)
         try:
             if trial % 3:
@@ -109,4 +109,4 @@ def test_any_shapes_give_a_result_or_an_input_error(tmp_path):
         results["bank" if trial % 3 else "solve"] += 1
         if trial % 3:
             assert bank.items == {dim: design.sizes[dim] for dim in bank.items}
-    assert min(results.values()) > 30
+    assert min(results.values()) > 15

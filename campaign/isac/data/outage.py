@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Complex, hermitian
+from campaign.isac.algebra.arrays import Complex, hermitian, power
 from campaign.isac.algebra.covariance import Blocks, block_power, weighted_sum
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import Design
@@ -51,9 +51,7 @@ def _between(vectors: Complex, blocks: Blocks) -> Complex:
 def _shared(combiners: Complex, blocks: Blocks) -> Complex:
     """v_jᴴC_pq v_j for blocks (K, K, M[, N, N]), which need not be Hermitian; shape (K, K, K)."""
     split = combiners.T.reshape(len(blocks), blocks.shape[2], -1)
-    outer = (
-        split.conj() * split if blocks.ndim == 3 else split.conj()[..., None] * split[:, :, None]
-    )
-    return np.tensordot(
-        outer.reshape(len(split), -1), blocks.reshape(*blocks.shape[:2], -1), (1, 2)
-    )
+    if blocks.ndim == 3:
+        return np.tensordot(power(split).sum(axis=2), blocks, (1, 2))
+    outer = split.conj()[..., None] * split[:, :, None]
+    return np.tensordot(outer, blocks, ((1, 2, 3), (2, 3, 4)))

@@ -22,7 +22,7 @@ from campaign.isac.algebra.compiled import kernel, lazy
 
 _BEND = 0.35  # the contour's slope off the vertical
 _STEP = 0.25  # of the trapezoidal rule, whose error is about exp(−2.4/step)
-_NEGLIGIBLE = 1e-6  # a term of the rule, relative to the first
+_NEGLIGIBLE = 1e-5  # a term of the rule, relative to the first
 _CERTAIN = 1e-7  # a SINR with a smaller relative spread counts as known
 
 
@@ -114,11 +114,10 @@ def _saddle(link: _Link, gamma: float, c: float) -> tuple[float, float]:
 def _integrate(
     link: _Link, gamma: float, c: float, width: float, bend: float
 ) -> tuple[float, float, float]:
-    """ln P(SINR < γ), its derivative by ln γ, and the size of the term at which the sum ended."""
+    """ln P(SINR < γ), its derivative by ln γ, and a measure of how badly the terms behaved."""
     peak, height, slope, _ = _transform(link, gamma, c + 0j)
-    tail, rise, grown = 0.5, 0.5 * slope.real, 1.0
-    best = (tail, rise, 1.0)
-    for _node in range(200):
+    tail, rise, grown, size, bulk = 0.5, 0.5 * slope.real, 1.0, 1.0, 0.0
+    while _NEGLIGIBLE < size < 10.0 and grown < 1e20:
         grown *= math.exp(_STEP)
         sinh, cosh = (grown - 1.0 / grown) / 2, (grown + 1.0 / grown) / 2
         s = c + width * complex(bend * (cosh - 1.0), sinh)
@@ -126,26 +125,19 @@ def _integrate(
         term = cmath.exp(exponent - peak) * factor * complex(cosh, -bend * sinh) * s.conjugate()
         term *= c / (height.real * _square(s))
         tail, rise, size = tail + term.real, rise + (term * slope).real, math.sqrt(_square(term))
-        if size < best[2]:
-            best = (tail, rise, size)
-        if not _NEGLIGIBLE < size < 10.0 * best[2]:
-            break
-    tail, rise, size = best
-    return (
-        peak.real + math.log(height.real * tail * width * _STEP / (math.pi * c)),
-        rise / tail,
-        size,
-    )
+        bulk += size * cosh  # far nodes lie too far apart to follow an oscillation
+    reached = peak.real + math.log(height.real * tail * width * _STEP / (math.pi * c))
+    return reached, rise / tail, bulk if size <= _NEGLIGIBLE else math.inf
 
 
 @kernel
 def _outage(link: _Link, gamma: float, c: float, width: float) -> tuple[float, float]:
-    """The integrand dies to the left if the signal is less steady than the rest."""
-    found = _integrate(link, gamma, c, width, -_BEND)
-    if found[2] > _NEGLIGIBLE:
-        other = _integrate(link, gamma, c, width, _BEND)
-        found = other if other[2] < found[2] else found
-    return found[0], found[1]
+    """The side on which the integrand dies depends on which powers are the steadier."""
+    left = _integrate(link, gamma, c, width, -_BEND)
+    right = _integrate(link, gamma, c, width, _BEND)
+    if min(left[2], right[2]) == math.inf:
+        return _integrate(link, gamma, c, width, 0.0)[:2]
+    return left[:2] if left[2] < right[2] else right[:2]
 
 
 @kernel

@@ -48,11 +48,11 @@ def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> 
     if any(training.declared):
         problem, result = design(run, problem, scheme, run.parameters["dl_qos"], streams)
     else:
-        result = _communicate(run, problem)
+        result = communicate(run, problem)
     ul_half = None
     if halved:
         uplink = run(duplex.ul_half, posed, training)
-        ul_half = uplink, _communicate(run, uplink)
+        ul_half = uplink, communicate(run, uplink)
         dl_truth, ul_truth = run(duplex.truth_of_halves, truth, training)
         dl_record = run(scoring.score, problem, result, dl_truth)
         record = run(duplex.join_halves, dl_record, run(scoring.score, *ul_half, ul_truth))
@@ -63,7 +63,8 @@ def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> 
     return Outcome(problem, result, (record, efficiency), ul_half)
 
 
-def _communicate(run: Stages, problem: Problem) -> Design | None:
+def communicate(run: Stages, problem: Problem) -> Design | None:
+    """Every scheme's design when no target is declared."""
     return run(_stage(comm_only, problem), problem, run(starting_point, problem))
 
 

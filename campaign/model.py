@@ -29,9 +29,6 @@ from campaign.parts.kit import Kit
 if TYPE_CHECKING:
     from campaign.isac.world.site import Site
 
-MODEL_REVISION = 1
-"""Raise it with any change that alters a stored number. Stores of two revisions never mix."""
-
 CACHE_BYTES = 2**29
 
 

@@ -1,11 +1,11 @@
 """The variables that a user's parts add to a store: schemes' extras, and metrics."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 
 from campaign.details import DETAILS
-from campaign.engine.store.layout import OUTDATED, STATUS, STOP_REASON, Variable
+from campaign.engine.store.layout import OUTDATED, STATUS, STOP_REASON, Layout, Variable
 from campaign.engine.table import Declared
 from campaign.outputs import ALL_VARIABLES
 from campaign.parts.contract import PartError
@@ -28,6 +28,11 @@ def is_taken(name: str, others: Iterable[str] = ()) -> bool:
 
 def extras_record(extras: Mapping[str, float]) -> Declared:
     return Declared(extras, [own_variable(name, ()) for name in extras])
+
+
+def of_other_metrics(layout: Layout, metrics: Collection[str]) -> list[str]:
+    """The names of the variables that any metric but these has given."""
+    return [v.name for v in layout.variables if v.attributes.get("part") not in (None, *metrics)]
 
 
 @cache

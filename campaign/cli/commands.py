@@ -29,6 +29,14 @@ def _absolute(path: Path | None) -> Path | None:
 
 
 Store = Annotated[Path, typer.Argument(metavar="STORE", help="A Zarr store.", callback=_absolute)]
+Stores = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="STORE...",
+        help="A Zarr store, or several that differ only in root_seed.",
+        callback=lambda paths: list(map(absolute_path, paths)),
+    ),
+]
 Overrides = Annotated[list[str] | None, _words("OVERRIDE", "Such as seeds=1000 grid.rho=0.2,0.8")]
 ConfigFile = Annotated[Path | None, typer.Option(help="Your YAML file. Overrides go on top.")]
 
@@ -167,28 +175,29 @@ def verify(
 
 @app.command()
 def report(
-    store: Store,
+    stores: Stores,
     out: Annotated[
-        Path | None, typer.Option(help="By default beside the store.", callback=_absolute)
+        Path | None, typer.Option(help="By default beside the first store.", callback=_absolute)
     ] = None,
 ) -> None:
     """Write one self-contained HTML page."""
     from campaign.commands import publish as publishing
 
-    out = out or store.with_name(store.name.removesuffix(".zarr") + ".html")
-    publishing.report(store, out)
+    name = stores[0].name.removesuffix(".zarr") + "-pooled" * (len(stores) > 1)
+    out = out or stores[0].with_name(f"{name}.html")
+    publishing.report(stores, out)
     print(f"Wrote {out}")
 
 
 @app.command()
 def export(
-    store: Store,
+    stores: Stores,
     out: Annotated[Path, typer.Option(help="A .csv, .nc or .mat file.", callback=_absolute)],
 ) -> None:
     """Write the summary as CSV, or the data as NetCDF or MATLAB."""
     from campaign.commands import publish as publishing
 
-    publishing.export(store, out)
+    publishing.export(stores, out)
     print(f"Wrote {out}")
 
 

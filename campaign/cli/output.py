@@ -80,12 +80,12 @@ def show_status(status: Mapping[str, Any], *, as_json: bool) -> None:
 
 def show_verdict(verdict: "Verdict", store: Path) -> None:
     rerun = f"campaign rerun {shlex.quote(str(store))}"
-    realizations, differences = verdict.comparison
+    realizations, differences = verdict.comparison.realizations, verdict.comparison.differences
     _show_damage(verdict.damaged)
     print(f"To repair them: {rerun}" if verdict.damaged else "Every chunk is whole.")
     for seed, names in differences.items():
         print(f"Seed {seed} differs in {_some(names)}. To replace it: {rerun} --seed {seed}")
-    if not differences:
+    if realizations and not differences:
         print(f"{realizations:,} recomputed realizations agree with the store.")
     for what in verdict.unchecked:
         print(f"Not recomputed: {what}.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from campaign.commands.steps import interim, provenance
+from campaign.commands.steps import provenance
 from campaign.commands.steps.computing import Workers, keeping_what_is_done, precision_rule, repair
 from campaign.commands.steps.edits import check_edits
 from campaign.commands.steps.models import model_of, with_present_files
@@ -32,13 +32,13 @@ def rerun(path: Path, seeds: Collection[int], execution: Execution, reporter: Re
             stored.channels.check_unchanged()
         study = with_present_files(stored)
         model_of(study).check()
-        interim.adopt(store)
+        provenance.adopt(store)
         discarded = repair(store, reporter, thorough=True)
         store.layout = replace(store.layout, grid=study.points)  # with any newer parameters
         if check_edits(store, study):
-            store.extend(store.layout, interim.stamped(store, study), refill=True)
+            store.extend(store.layout, provenance.stamped(store, study), refill=True)
         elif study != stored:
-            store.commit(store.layout, interim.stamped(store, study))
+            store.commit(store.layout, provenance.stamped(store, study))
         runner = Workers(stack, study, store.layout, execution, reporter).runner(store)
 
         def named(chunk: Chunk, status: np.ndarray) -> np.ndarray:

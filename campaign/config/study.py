@@ -19,7 +19,6 @@ from campaign.errors import InputError
 from campaign.files.banks import Bank
 from campaign.files.channel_keys import DESIGN_PARAMETERS
 from campaign.isac.scenario import PART_KINDS, Integer, Number, Scenario, Word, describe
-from campaign.parts.source import Source
 
 MAX_SEEDS = 10**7
 MAX_REALIZATIONS = 10**9
@@ -77,7 +76,7 @@ class Study(Section):
         """A parameter that is newer than the store takes its default, which changes nothing."""
         try:
             tree = json.loads(attributes["config"])
-            if files := tree.pop("scheme_files", None):  # as release 1.1 kept a user's schemes
+            if files := tree.pop("scheme_files", None):  # as release 1.0 kept a user's schemes
                 tree["parts"] = {"scheme": {name: {"name": name, **files[name]} for name in files}}
             grid = Grid.from_json(tree["grid"], tree["scenario"], tree.get("links"))
             names = DESIGN_PARAMETERS if tree.get("channels") else Scenario.model_fields
@@ -94,10 +93,6 @@ class Study(Section):
     @property
     def points(self) -> Grid:
         return Grid(self.grid, self.scenario, self.links)
-
-    @property
-    def scheme_files(self) -> dict[str, Source]:
-        return self.parts.get("scheme", {})
 
     @property
     def paths(self) -> set[str]:

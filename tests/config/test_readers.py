@@ -18,8 +18,8 @@ from campaign.isac.scenario import Scenario
 
 SEEDED = functools.partial(settings, derandomize=True, database=None, deadline=None)
 
-_KEYS = """seeds rho tau_s out link schemes metrics detector site channels pages solver scenario grid
-experiment cluster precision defaults grid.rho grid.csi grid.detector scenario.pfa workers
+_KEYS = """seeds rho tau_s out link schemes metrics detector site channels pages solver scenario
+grid experiment cluster precision defaults grid.rho grid.csi grid.detector scenario.pfa workers
 grid.target_position_m dl_ap_positions_m precision.pd cluster.directives x.y ."""
 KEYS = st.sampled_from(_KEYS.split())
 PIECES = [*"[]{}(),:='\"\\ ~$.-−\0é*&!|#\n", "${", "range", "choice", "glob", "interval", "sort"]

@@ -1,12 +1,14 @@
 """A part's keywords as parameters of the campaign."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import campaign
 from campaign.config.loading import load, settings_from
+from campaign.engine.store import writer
 from campaign.errors import InputError
 from tests.parts.support import scheme, write
 from tests.support import ALWAYS_DETECTED, assert_same_bits, cli, run, small
@@ -149,11 +151,7 @@ def test_an_edited_default_is_another_campaign(tmp_path, out):
 
 
 def as_released(out):
-    """Rewrites a store's config as release 1.1 kept it: no own parameter, and no later one."""
-    from dataclasses import replace
-
-    from campaign.engine.store import writer
-
+    """Rewrites a store's config as release 1.0 kept it: no own parameter, and no later one."""
     with writer.locked(out) as store:
         config = json.loads(store.attributes["config"])
         own = config.pop("parts")["scheme"]["mine"]

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from campaign.commands.steps.interim import recompute
 from campaign.commands.steps.models import edited_parts, model_of
+from campaign.commands.steps.recomputation import recompute
 from campaign.config.extension import restated
 from campaign.config.study import Study
 from campaign.engine.store.reader import Store
 from campaign.errors import InputError
 from campaign.isac.scenario import Scenario
 from campaign.model import RadioModel
+from campaign.own_outputs import of_other_metrics
 
 _SEEDS_THAT_VOUCH = 8
 
@@ -29,11 +30,14 @@ def check_edits(store: Store, study: Study) -> bool:
     store = copy(store)
     store.layout = replace(store.layout, grid=before.points)
     model, gains = model_of(before), False
+    dropped = of_other_metrics(store.layout, study.metrics)
     for part in dict.fromkeys([*edited_parts(stored, study), *_read_anew(store, model)]):
         kind, label = part.split()
         schemes = [label] if kind == "scheme" else [s for s in before.schemes if s in study.schemes]
         points = np.array([point.get(kind, label) == label for point in before.points])
-        comparison = recompute(store, model, schemes, _SEEDS_THAT_VOUCH, points=points)
+        comparison = recompute(
+            store, model, schemes, _SEEDS_THAT_VOUCH, points=points, ignore=dropped
+        )
         for seed, what in comparison.differences.items():
             anew = f", or delete those first with --drop-{kind} {label}"
             raise InputError(
@@ -41,7 +45,7 @@ def check_edits(store: Store, study: Study) -> bool:
                 f"stored results (seed {seed}: {', '.join(what)}). Give it another name, or "
                 f"another `out`{anew * (kind in ('scheme', 'metric'))}."
             )
-        gains = gains or bool(getattr(comparison, "gained", ()))
+        gains = gains or bool(comparison.gained)
     return gains
 
 

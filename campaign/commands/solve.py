@@ -45,7 +45,8 @@ def solve(
     with _opened(channels) as entries:
         overrides = {name: parameters[name] for name in KEYS if name in parameters}
         contents = Contents(entries | _as_entries(overrides))
-        scheme = contents.scheme() or "sdr_ao" if scheme is None else scheme
+        if scheme is None:
+            scheme = contents.scheme() or "sdr_ao"
         designer, own = lone_scheme(scheme, parameters)
         _check_known(parameters, [*KEYS, *own, "solver"])
         file = channels if isinstance(channels, str | Path) else "FILE"
@@ -78,9 +79,9 @@ def _as_entries(values: Mapping[Any, Any]) -> dict[str, Entry]:
 
 def _checked(name: str, value: Any) -> Any:
     try:
-        return (
-            TypeAdapter(Solver).validate_python(value) if name == "solver" else checked(name, value)
-        )
+        if name == "solver":
+            return TypeAdapter(Solver).validate_python(value)
+        return checked(name, value)
     except ValidationError as error:
         raise InputError(f"{name}: {explain(error)[1]}") from None
 
@@ -103,7 +104,7 @@ def _failures_explained() -> Iterator[None]:
         raise InputError(str(error)) from None
     except SolverError as error:
         raise CampaignError(f"no solver could decide this problem: {error}") from error
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]
         package = Path(campaign.__file__).parent
         frame = next((f for f in frames if package not in Path(f.filename).parents), frames[-1])

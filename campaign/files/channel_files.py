@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from campaign.engine.store.files import PARTIAL
+from campaign.engine.store.files import PARTIAL, move
 from campaign.errors import InputError
 
 _MOST_MAT_BYTES = 2**31 - 2**10  # of one variable
@@ -36,7 +36,7 @@ def write(path: Path, arrays: Mapping[str, Any]) -> None:
         try:
             with partial.open("wb") as file:
                 (_write_mat if _is_mat(path) else _write_npz)(file, arrays)
-            partial.replace(path)
+            move(partial, path)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

@@ -67,6 +67,7 @@ def _one_or_each(values: np.ndarray) -> Any:
 def with_demands(
     page: Page, *, dl_target_db: Any, ul_target_db: Any, ap_power_w: Any, ue_power_w: Any
 ) -> Page:
+    """A stage, so that a grid can sweep these in place of the page's own."""
     demands = zip(DEMANDS, (dl_target_db, ul_target_db, ap_power_w, ue_power_w), strict=True)
     return page | {key: np.asarray(values) for key, values in demands if values is not None}
 

@@ -278,6 +278,7 @@ def test_a_huge_shape_is_refused_before_its_array_is_loaded(tmp_path):
         ("{'w_dl': problem.h_dl * 1e-3, 'w_sensing': problem.h_dl[:, :1] * 1e-3}", 0, ""),
         ("{'w_dl': problem.h_dl.T, 'w_sensing': problem.h_dl[:, 0]}", 2, "w_dl"),
         ("3", 2, "w_sensing"),
+        ("__import__('sys').exit()", 1, "raised SystemExit"),
         ("1 / 0", 1, "mine.py, line 2) raised ZeroDivisionError"),
     ],
 )

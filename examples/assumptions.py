@@ -57,7 +57,7 @@ def main(file):
         ax.bar_label(bars, fmt="%.2f", padding=3, size="small")
         ax.set_yticks(rows, CASES)
         ax.set(xlabel=label, ylim=(len(CASES) - 0.4, -0.6))
-        ax.margins(x=0.6 if name.endswith("_diff") else 0.35)
+        ax.margins(x=0.75 if name.endswith("_diff") else 0.35)
     with rc_context({"pdf.fonttype": 42}):  # TrueType, which journals take
         figure.savefig(file, dpi=130)
 

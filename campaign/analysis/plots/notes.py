@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,8 @@ from campaign.analysis.metrics import METRICS, Metric
 from campaign.analysis.selection import Selection
 from campaign.analysis.summary import estimates
 
+_TITLE: dict[str, Any] = {"loc": "right", "size": "x-small", "pad": 2}
+_LEFT_OUT: WeakKeyDictionary[Axes, dict[str, float]] = WeakKeyDictionary()
 _WIDTH = 72
 _MOST_NAMED = 3
 _STEP = 0.025  # keeps several lines' marks apart
@@ -38,7 +41,7 @@ def note(ax: Axes, text: str) -> None:
     """Adds a line to the axes' right-hand title, unless it is there already."""
     before, text = ax.get_title("right"), textwrap.fill(text, _WIDTH)
     if text not in before:
-        ax.set_title(f"{before}\n{text}".strip(), loc="right", size="x-small", pad=2)
+        ax.set_title(f"{before}\n{text}".strip(), **_TITLE)
 
 
 def note_left_out(ax: Axes, dataset: xr.Dataset, metric: Metric, selection: Selection) -> None:
@@ -52,8 +55,18 @@ def note_left_out(ax: Axes, dataset: xr.Dataset, metric: Metric, selection: Sele
     causes[metric.lacking or "with no value"] = _lacking(metric, dataset)
     shares = estimates(causes, dataset, selection)
     worst = {words: float(shares[words].fillna(0).max()) for words in causes if words in shares}
-    if found := [f"{percent(share)} {words}" for words, share in worst.items() if share]:
-        note(ax, f"left out: up to {', '.join(found)}")
+    title, before = ax.get_title("right"), _LEFT_OUT.get(ax, {})
+    if (said := _left_out_text(before)) and said in title:  # one line speaks for all the plots
+        worst = {words: max(before.get(words, 0), worst.get(words, 0)) for words in before | worst}
+        ax.set_title(title.replace(said, _left_out_text(worst)), **_TITLE)
+    else:
+        note(ax, _left_out_text(worst))
+    _LEFT_OUT[ax] = worst
+
+
+def _left_out_text(shares: dict[str, float]) -> str:
+    found = ", ".join(f"{percent(share)} {words}" for words, share in shares.items() if share)
+    return found and textwrap.fill(f"left out: up to {found}", _WIDTH)
 
 
 def _lacking(metric: Metric, dataset: xr.Dataset) -> Metric:

@@ -29,7 +29,11 @@ def test_missing_points_stay_in_view_and_a_second_plot_keeps_the_notes(holed, ax
     plots.curve(holed.sel(scheme="a"), "sinr_sensing_db", ax=ax)
     assert ax.get_xlim()[0] < 0
     plots.curve(holed, "pd", ax=ax)
-    assert "−∞" in ax.get_title("right")
+    holed["design_status"][0, :2] = 2
+    plots.curve(holed.isel(x=[0]), "sinr_sensing_db", ax=ax)
+    first, second, *_ = ax.get_title("right").split("\n")
+    assert first == "left out: up to 100 % infeasible, 20 % with no target declared"
+    assert second.startswith("−∞")
 
 
 @pytest.mark.parametrize(

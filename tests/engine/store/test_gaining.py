@@ -4,14 +4,15 @@ import itertools
 import os
 import shutil
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from campaign import CampaignError
 from campaign.engine.grid import Grid
+from campaign.engine.store import failures, writer
 from campaign.engine.store import layout as layouts
-from campaign.engine.store import writer
 from campaign.engine.store.layout import Layout, Status, Variable
 from campaign.engine.store.reader import Store
 from tests.engine.toy import HALF, SCALED, VARIABLES, Arithmetic, fill
@@ -128,3 +129,13 @@ def test_a_refill_with_a_new_scheme_survives_a_kill_at_any_write(tmp_path, monke
         for variable in (layouts.STATUS, *fresh.layout.variables):
             np.testing.assert_array_equal(store.slab(variable, 0, 3), fresh.slab(variable, 0, 3))
     assert allowed > 30
+
+
+def test_failures_keep_their_points_when_a_parameter_newer_than_the_store_is_swept(out):
+    with writer.locked(filled(out, layout(), Arithmetic(failing=[(1, 0)]))) as store:
+        store.layout = replace(store.layout, grid=Grid({"a": (1, 2)}, {"b": 3, "c": 5}))
+        swept = Grid({"c": (4, 5), "a": (1, 2)}, {"b": 3})
+        store.extend(replace(layout(), grid=swept).chunked(), {})
+    (group,) = failures.grouped(Store(out))
+    assert (group.realizations, group.first_point) == (2, {"c": 5, "a": 1})
+    assert group.cause.startswith("AssertionError")

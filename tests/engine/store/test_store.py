@@ -10,6 +10,7 @@ import xarray as xr
 import campaign
 from campaign.engine.store import writer
 from campaign.engine.store.layout import Variable
+from campaign.outputs import ALL_VARIABLES
 from tests.support import ROOT, assert_same_bits, cli, files_of, own_scheme, raw, run, small
 
 PROMISED = {
@@ -45,8 +46,9 @@ def test_plain_xarray_opens_a_labelled_store_without_a_warning(swept, consolidat
 
 
 def test_every_variable_is_documented(swept):
-    page = (ROOT / "docs/store.md").read_text()
-    assert [name for name in campaign.open(swept) if f"`{name}`" not in page] == []
+    page = (ROOT / "docs/store.md").read_text(encoding="utf-8")
+    names = [*campaign.open(swept), *(variable.name for variable in ALL_VARIABLES)]
+    assert [name for name in names if f"`{name}`" not in page] == []
 
 
 def test_results_do_not_depend_on_shards_or_on_the_rest_of_the_grid(swept, tmp_path):
@@ -330,9 +332,9 @@ def test_reading_someone_elses_store_runs_none_of_its_code(tmp_path, out):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_store_of_format_1_opens_whole(tmp_path):
+def whole_store_from(name, tmp_path):
     """The archive holds the store, and its values as they were read when it was written."""
-    with zipfile.ZipFile(ROOT / "tests/stores/format_1.zip") as archive:
+    with zipfile.ZipFile(ROOT / "tests/stores" / name) as archive:
         archive.extractall(tmp_path)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -341,13 +343,27 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
         assert len(values.files) > 25
         for name in values.files:
             np.testing.assert_array_equal(data[name].to_numpy().tolist(), values[name], name)
+    return data
+
+
+def test_a_store_of_format_2_opens_whole_and_grows(tmp_path):
+    data = whole_store_from("format_2.zip", tmp_path)
+    assert (data.attrs["format_version"], data.coords["n_ul_aps"].dims) == (2, ("n_dl_aps",))
+    pairs = ["grid.n_dl_aps=2", "grid.n_ul_aps=2", "link=n_dl_aps,n_ul_aps"]
+    grown = run(tmp_path / "store.zarr", *pairs, "schemes=cps", "seeds=2")
+    assert grown["n_ul_aps"].to_numpy().tolist() == [3, 2, 1]
+    assert grown.sel(n_dl_aps=[1, 3]).equals(data)
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    whole_store_from("format_1.zip", tmp_path)
     status = json.loads(cli("status", tmp_path / "store.zarr", "--json").out)
     assert (status["failed"], status["failures"][0]["seeds"], status["damaged"]) == (4, [2], [])
     assert cli("report", tmp_path / "store.zarr").status == 0
 
 
-def test_the_model_revision_still_gives_the_numbers_of_format_1(tmp_path):
-    """If this fails, results have changed: raise MODEL_REVISION, and pin the new numbers."""
+def test_this_release_still_gives_the_numbers_of_format_1(tmp_path):
+    """If this fails, results have changed: add a correction that says which."""
     with zipfile.ZipFile(ROOT / "tests/stores/format_1.zip") as archive:
         archive.extractall(tmp_path)
     (tmp_path / "store.zarr/campaign_log/runs.jsonl").unlink()  # allow for other arithmetic

@@ -12,6 +12,7 @@ import xarray as xr
 import yaml
 from matplotlib.figure import Figure
 
+from campaign import corrections
 from campaign.analysis.gallery import Drawing, drawings
 from campaign.analysis.summary import summarize
 from campaign.analysis.tables import brief
@@ -31,6 +32,8 @@ def render(
     return jinja2.Template(template, autoescape=True).render(
         title=config.get("experiment", "a saved dataset"),
         status=status or _counts(summary),
+        corrections=corrections.touching(dataset),
+        pooled=json.loads(dataset.attrs.get("pooled", "[]")),
         inputs=[config[key] for key in ("channels", "site") if config.get(key)],
         figures=[_figure(drawing) for drawing in drawings(dataset, summary)],
         tables=brief(dataset, _MOST_ROWS, summary),

@@ -66,7 +66,7 @@ def ul_interference(problem: Problem, known_power: Real, error_power: Real) -> I
 def sensing_interference(problem: Problem, beams: Complex, ul_power: Real, t: int) -> Interference:
     """Q_t = Σ_j p_j(ĝ_jĝ_jᴴ/(1 + γ_j) + C_j) + E[H̃_t WWᴴH̃_tᴴ] + E[D w_t w_tᴴDᴴ] + I.
 
-    W holds every beam but target t's own, w_t, and D is that beam's direct path.
+    W holds every beam but target t's own, w_t, and D is that beam's direct path, which comes last.
     """
     own, direct = len(problem.dl_target) + t, problem.targets[t].direct
     total = ul_interference(problem, ul_power * problem.symbol_error, ul_power)

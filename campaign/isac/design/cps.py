@@ -11,7 +11,7 @@ from campaign.isac.data.receivers import Start
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import dl_sinr
 from campaign.isac.design.baseline import fill_budget, sensing_directions, tune
-from campaign.isac.design.margins import AIM
+from campaign.isac.design.margins import WINDOW
 
 _NEGLIGIBLE = 1e-10
 
@@ -73,6 +73,6 @@ def match_cps(problem: Problem, reference: Design) -> Problem:
     if problem.outage_target is None:
         reached = dl_sinr(problem, reference.beams, reference.ul_power)
     else:
-        guaranteed = guaranteed_sinrs(problem, reference, AIM * problem.outage_target)
+        guaranteed = guaranteed_sinrs(problem, reference, (1 - WINDOW) * problem.outage_target)
         reached = guaranteed.sinr[: len(problem.dl_target)]
     return replace(problem, dl_target=problem.margin * reached)

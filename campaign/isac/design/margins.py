@@ -14,13 +14,14 @@ from campaign.isac.data.receivers import Start, starting_point
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import dl_sinr, ul_sinr
 
-AIM = 0.98
-"""The share of the outage target that margins are set for, so that a near miss still holds it."""
+WINDOW = 0.035
+"""Margins aim this far, relatively, below the outage target, and may end as far from their aim."""
 
+_PATIENCE = 6  # rounds, after which the window widens with each: slow margins end on the safe side
 _ROUNDS = 30
 _RETREATS = 3
-_WINDOW = 0.018  # how far from the aim, relatively, a UE's outage may end
-_SOLVER_ACCURACY = 5e-6
+_SOLVER_ACCURACY = 2e-6
+_SLACK = 1.001
 
 Designer = Callable[..., Design | None]
 
@@ -35,19 +36,18 @@ def hold_outage(
     It ends when the margins stand still and the designer has `finished`. Margins that overshoot
     what is feasible retreat halfway, a few times, before the problem counts as infeasible.
     """
-    assert problem.outage_target is not None
     margins = feasible = np.ones(len(problem.dl_target) + len(problem.ul_target))
     design, retreats = None, 0
-    for _ in range(_ROUNDS):
+    for count in range(_ROUNDS):
         if (latest := attempt(_with_margins(problem, margins))) is None:
             if design is None or retreats == _RETREATS:
                 return None
             margins, retreats = np.sqrt(margins * feasible), retreats + 1
             continue
         design, feasible = latest, margins
-        margins, steepness = _needed_margins(problem, design, AIM * problem.outage_target)
-        moved = np.abs(np.log(margins / feasible))
-        if (moved <= _WINDOW / steepness + _SOLVER_ACCURACY).all() and finished():
+        window = WINDOW * max(1, 1 + (count - _PATIENCE) / 2)
+        margins, settled = _review(problem, design, margins, window)
+        if settled and finished():
             break
     return design
 
@@ -67,14 +67,21 @@ def holding_outage(designer: Designer) -> Designer:
     return stage
 
 
-def _needed_margins(problem: Problem, design: Design, outage: float) -> tuple[Real, Real]:
+def _review(problem: Problem, design: Design, margins: Real, window: float) -> tuple[Real, bool]:
+    """The next margins, and whether they would move every UE's outage by less than the window."""
+    assert problem.outage_target is not None
     beams, ul_power = design.beams, design.ul_power
     expected = np.concatenate(
         [dl_sinr(problem, beams, ul_power), ul_sinr(problem, design.uplink, beams, ul_power)]
     )
-    guaranteed, steepness = guaranteed_sinrs(problem, design, outage)
-    served = (expected > 0) & (guaranteed > 0)  # no margin helps a UE that is sent nothing
-    return np.divide(expected, guaranteed, out=np.ones(len(served)), where=served), steepness
+    guaranteed, steepness = guaranteed_sinrs(problem, design, problem.outage_target * (1 - window))
+    targets = np.concatenate([problem.dl_target, problem.ul_target])
+    # A margin changes nothing for a UE that is safe with room to spare, or that is sent nothing.
+    safe = (guaranteed >= targets) & (expected > _SLACK * margins * targets)
+    idle = safe | (expected == 0) | (guaranteed == 0)
+    needed = np.divide(expected, guaranteed, out=margins.copy(), where=~idle)
+    moved = np.abs(np.log(needed / margins))
+    return needed, bool((moved * steepness <= 0.9 * window + _SOLVER_ACCURACY * steepness).all())
 
 
 def _with_margins(problem: Problem, margins: Real) -> Problem:

@@ -56,7 +56,9 @@ def sdr_ao(
     return hold_outage(
         problem,
         alternation.step,
-        lambda: alternation.gain <= tolerance or alternation.rounds >= ao_max_iterations,
+        lambda: (
+            1 / tolerance <= alternation.gain <= tolerance or alternation.steps >= ao_max_iterations
+        ),
     )
 
 

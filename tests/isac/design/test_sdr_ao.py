@@ -33,7 +33,10 @@ def test_every_design_meets_every_constraint():
         if result is not None:
             beams, ul_power = result.beams, result.ul_power
             shares = (
-                problem.dl_target / dl_sinr(problem, beams, ul_power),
+                # Above a sensing floor, the DL gets what is left.
+                problem.dl_target
+                / dl_sinr(problem, beams, ul_power)
+                * (not problem.sensing_target),
                 problem.ul_target / ul_sinr(problem, result.uplink, beams, ul_power),
                 problem.ap_powers(beams) / problem.ap_power_w,
                 ul_power / problem.ue_power_w,

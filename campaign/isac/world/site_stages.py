@@ -76,17 +76,23 @@ def path_gains(network: Network, *, site: "Site", noise_dbm: float) -> PathGains
 
 
 def draw_ue_channels(
-    streams: Streams, network: Network, gains: PathGains, *, site: "Site", noise_dbm: float
+    streams: Streams,
+    network: Network,
+    gains: PathGains,
+    *,
+    site: "Site",
+    noise_dbm: float,
+    duplex: str,
 ) -> UeChannels:
     """The seed's sample. The CPU takes each link for white, with its mean gain."""
-    ues, noise = _rows(site.ue_xyz_m, network.ue_xyz_m), noise_power_w(noise_dbm)
+    ues, sample = _rows(site.ue_xyz_m, network.ue_xyz_m), _sample(streams, site)
     dl_ues, ul_ues = np.split(ues, [network.n_dl_ues])
-    sample, senders = _sample(streams, site), np.s_[:, : network.n_dl_aps]
-    actual = site.h_ue_ap[..., sample][np.ix_(ues, network.ap_ids)].astype(complex) / math.sqrt(
-        noise
-    )
-    actual[senders] = actual[senders][..., ::-1].conj()
-    cross = power(site.h_ue_ue[..., sample][np.ix_(dl_ues, ul_ues)].astype(complex)).T / noise
+    unit = np.float64(noise_power_w(noise_dbm) ** -0.5)  # also lifts single precision to double
+    actual = unit * site.h_ue_ap[..., sample][np.ix_(ues, network.ap_ids)]
+    cross = power(unit * site.h_ue_ue[..., sample][np.ix_(dl_ues, ul_ues)]).T
+    # In half duplex all APs combine the UL, and its SINRs survive only if all are conjugated.
+    turned = np.s_[:, : None if duplex == "tdd" else network.n_dl_aps]
+    actual[turned] = actual[turned][..., ::-1].conj()
     return UeChannels(gains.ue_ap, None, actual, cross, np.zeros(cross.shape), gains.ue_ue)
 
 

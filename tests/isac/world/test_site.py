@@ -52,6 +52,17 @@ def test_beams_sent_in_the_files_numbering_give_the_true_sinrs(modes):
     np.testing.assert_allclose(truth.h_ul, uplink / np.sqrt(NOISE))
 
 
+def test_in_half_duplex_the_ul_ues_overlap_at_all_aps_as_in_the_file():
+    arrays = site_arrays(samples=1)
+    arrays["h_ue_ap"] = arrays["h_ue_ap"].astype(np.complex64)
+    run, scene = sense(as_site(arrays), 0, duplex="tdd")
+    ours = realization.learn(run, scene, (True,)).channels.actual[4:].reshape(4, -1)
+    theirs = arrays["h_ue_ap"][rows(arrays["ue_xyz_m"], scene.network.ue_xyz_m[4:])].reshape(4, -1)
+    overlaps = [np.abs(h @ h.conj().T) for h in (ours * np.sqrt(NOISE), theirs)]
+    np.testing.assert_allclose(*overlaps, rtol=1e-4)
+    assert ours.dtype == complex
+
+
 @pytest.mark.parametrize("target_type", [None, "small_uav"])
 def test_a_site_in_free_space_is_the_model_but_for_each_pairs_phase(target_type):
     site = as_site(site_arrays(samples=1, blocked=0, echoes=0))
@@ -137,7 +148,7 @@ def test_a_target_that_no_path_reaches_is_declared_as_often_as_none():
     assert stats.binomtest(int(sum(r["detected"] for r in records)), 200, 0.3).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("csi", ["estimated"])
+@pytest.mark.parametrize("csi", ["genie", "estimated"])
 def test_a_blocked_echo_that_is_declared_leaves_the_ues_served(csi):
     site = as_site(ARRAYS | {"h_target_ap": 0 * ARRAYS["h_target_ap"]})
     record = design(site, 0, **REAL | FEW | {"csi": csi, "pfa": 0.999})[2].records[0]

@@ -40,7 +40,9 @@ def verify(path: Path, seeds: int) -> Verdict:
     built_in = [name for name in study.schemes if name not in study.parts.get("scheme", {})]
     points = np.array([not study.runs_own_code(parameters) for parameters in study.points])
     theirs = [v.name for v in store.layout.variables if "origin" in v.attributes]
-    comparison = recompute(store, model, built_in, seeds, damage, points=points, ignore=theirs)
+    comparison = recompute(
+        store, model, built_in, seeds, damage, points=points, ignore=theirs, seek_designs=False
+    )
     pending = store.counts()[Status.PENDING]
     unchecked = [f"{pending:,} realizations that are still pending"] * bool(pending)
     return Verdict(damaged, comparison, unchecked + _own_code(study))

@@ -97,4 +97,4 @@ def test_report_and_export_take_several_stores(pair, tmp_path):
     for name in ("x.nc", "x.mat"):
         assert cli("export", *pair, "--out", tmp_path / name).status == 0
     assert cli("report", *pair, "--out", tmp_path / "x.html").status == 0
-    assert "16 done" in (tmp_path / "x.html").read_text(encoding="utf-8")
+    assert "16 of 16 realizations" in (tmp_path / "x.html").read_text(encoding="utf-8")

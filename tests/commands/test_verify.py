@@ -2,10 +2,12 @@
 
 import pytest
 
+from campaign import InputError
+from campaign.commands.steps import edits
 from campaign.commands.verify import verify
 from campaign.engine.store import writer
 from campaign.isac.solvers import dispatch
-from tests.support import run
+from tests.support import own_scheme, run
 
 PARTS = """
 import pathlib
@@ -47,3 +49,14 @@ def test_it_checks_the_solver_once(swept, monkeypatch):
     monkeypatch.setattr(dispatch, "check_usable", checks.append)
     assert verify(swept, 3).comparison.realizations == 18
     assert checks == ["native"]
+
+
+def test_an_edit_is_judged_on_seeds_that_reach_the_scheme(tmp_path, out, monkeypatch):
+    monkeypatch.setattr(edits, "_SEEDS_THAT_VOUCH", 2)
+    rare = [f"schemes={own_scheme(tmp_path, 'pass')}", "scenario.rcs_dbsm=0", "scenario.pfa=0.2"]
+    detected = run(out, *rare, "seeds=11")["detected"]
+    assert detected.any()
+    assert not detected[[0, -1]].any()
+    own_scheme(tmp_path, "gain = 0.2")
+    with pytest.raises(InputError, match="was edited"):
+        run(out, *rare, "seeds=13")

@@ -1,8 +1,7 @@
 """Computes some stored realizations again, and compares."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +10,15 @@ from campaign.engine.clusters.executor import SerialExecutor
 from campaign.engine.shards import FedModel, Job, Model
 from campaign.engine.store.layout import OUTDATED, Chunk
 from campaign.engine.store.reader import Store
+from campaign.isac.data.result import Status
 
 _POINTS_PER_SEED = 64
 
 
-@dataclass(frozen=True)
-class Comparison:
+class Comparison(NamedTuple):
     realizations: int
     differences: dict[int, list[str]]  # by seed, the variables that differ
     gained: Sequence[str] = ()  # what the model now gives, and the store lacks
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.realizations, self.differences))
 
 
 def recompute(
@@ -34,15 +30,31 @@ def recompute(
     *,
     points: np.ndarray | None = None,
     ignore: Collection[str] = (),
+    seek_designs: bool = True,
 ) -> Comparison:
     """Compare the detector and `schemes` on up to `seeds` seeds, evenly spread over the store.
 
     Numbers must agree to the bit, or to the solver's accuracy if other arithmetic made the store.
-    `points` is a flat mask of the grid points to draw from, and `ignore` names variables.
+    `points` is a flat mask of the grid points to draw from, and `ignore` names variables. A missed
+    target reaches no scheme, so `seek_designs` adds as many seeds again from those that did.
     """
     layout, exact = store.layout, provenance.same_arithmetic(store)
     compared = [v for v in layout.stored if v.name not in (OUTDATED.name, *ignore)]
-    shards = list(_sample(store, schemes, seeds, skip, points))
+    parts = np.array([True, *(name in schemes for name in layout.schemes)])
+    allowed = np.ones(layout.grid.size, dtype=bool) if points is None else points
+
+    def finished(chunk: Chunk) -> np.ndarray:
+        have = store.current_parts(chunk) & parts & allowed[layout.points_of(chunk), None, None]
+        return have if layout.has_common_part else have & have[..., 1:].any(axis=2, keepdims=True)
+
+    def designed(chunk: Chunk) -> np.ndarray:
+        have, status = finished(chunk), store.read(layout.named["design_status"], chunk)
+        return have & (have[..., 1:] & (status != Status.COMM_ONLY)).any(axis=2, keepdims=True)
+
+    chunks = [chunk for chunk in layout.chunks() if chunk not in skip]
+    shards = list(_sample(chunks, finished, seeds))
+    if seek_designs and schemes:
+        shards += _sample(chunks, designed, seeds)
     if not shards:
         return Comparison(0, {})
     executor = SerialExecutor(Job(model, layout))
@@ -63,22 +75,9 @@ def recompute(
 
 
 def _sample(
-    store: Store,
-    schemes: Sequence[str],
-    seeds: int,
-    skip: Collection[Chunk],
-    points: np.ndarray | None,
+    chunks: Sequence[Chunk], finished: Callable[[Chunk], np.ndarray], seeds: int
 ) -> Iterator[tuple[Chunk, np.ndarray, np.ndarray]]:
-    """Shards of one seed each, which need only what the store has finished."""
-    layout = store.layout
-    parts = np.array([True, *(name in schemes for name in layout.schemes)])
-    allowed = np.ones(layout.grid.size, dtype=bool) if points is None else points
-
-    def finished(chunk: Chunk) -> np.ndarray:
-        have = store.current_parts(chunk) & parts & allowed[layout.points_of(chunk), None, None]
-        return have if layout.has_common_part else have & have[..., 1:].any(axis=2, keepdims=True)
-
-    chunks = [chunk for chunk in layout.chunks() if chunk not in skip]
+    """Shards of one seed each, which need only the parts that `finished` marks."""
     columns = [np.flatnonzero(finished(chunk).any(axis=(0, 2))) for chunk in chunks]
     starts = np.cumsum([0, *map(len, columns)])
     for pick in _spread(starts[-1], seeds):

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,14 @@ _ASIDE = f"{LOG_FOLDER}/aside"
 
 def found(path: Path, layout: Layout) -> dict[str, dict[str, Any]]:
     """The document of each array that is not the campaign's."""
+    return _others(path, layout, "array")
+
+
+def _others(path: Path, layout: Layout, kind: str) -> dict[str, dict[str, Any]]:
     own = {STATUS.name, STOP_REASON.name, *layout.sizes, *layout.grid.swept, *layout.named}
     names = sorted(entry.name for entry in os.scandir(path) if entry.name not in own)
     documents = {name: read_document(path / name / ROOT) for name in names}
-    return {name: array for name, array in documents.items() if array.get("node_type") == "array"}
+    return {name: node for name, node in documents.items() if node.get("node_type") == kind}
 
 
 def usable(path: Path, layout: Layout) -> dict[str, dict[str, Any]]:
@@ -37,6 +41,21 @@ def usable(path: Path, layout: Layout) -> dict[str, dict[str, Any]]:
 
     arrays = found(path, layout).items()
     return {name: a for name, a in arrays if fits(a) and zarr_format.is_harmless(a)}
+
+
+def consolidated(path: Path, layout: Layout) -> dict[str, dict[str, Any]]:
+    """What the root must list for xarray to find it: those arrays, and the user's subgroups."""
+
+    def nodes(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+        if document := read_document(folder / ROOT):
+            document.pop("consolidated_metadata", None)
+            yield folder.relative_to(path).as_posix(), document
+        if document.get("node_type") == "group" and not folder.is_symlink():
+            for child in sorted(folder.iterdir()):
+                yield from nodes(child)
+
+    groups = [name for name in _others(path, layout, "group") if name != LOG_FOLDER]
+    return usable(path, layout) | dict(node for name in groups for node in nodes(path / name))
 
 
 def set_aside(path: Path, old: Layout, new: Layout) -> None:

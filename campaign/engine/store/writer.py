@@ -198,7 +198,7 @@ class Writer(Store):
         if not self._tidied:
             self.tidy()
         added.set_aside(self.path, self.layout, layout)
-        theirs = added.usable(self.path, self.layout)
+        theirs = added.consolidated(self.path, self.layout)
         dropped = [self.path / name for name in self.layout.named if name not in layout.named]
         for folder in dropped:  # without its document, what a kill leaves of it is no array
             remove_file(folder / definition.ROOT)
@@ -215,7 +215,7 @@ class Writer(Store):
         added.set_aside(path, layout, layout)
         labels.write(path, layout)
         added.put_back(path, layout)
-        theirs = added.usable(path, layout)
+        theirs = added.consolidated(path, layout)
         definition.write_root(path, zarr_format.root_document(layout, self.attributes, theirs))
         definition.write_copies(path, own)
         blanks.restore(path, layout)

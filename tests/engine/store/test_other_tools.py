@@ -66,6 +66,7 @@ def test_an_appended_variable_leaves_every_command_working_and_survives(store, o
 def test_an_appended_variable_keeps_its_labels_when_the_store_grows(store):
     data = derived(store).assign(count=("scheme", [7, 8]), note=("other", [1.5]))
     data.assign_attrs(by="me").to_zarr(store, mode="a")
+    data.to_zarr(store, group="kept/apart")
     run(store, *STUDY, "grid.rho=0.5", "grid.tau_s=5", "seeds=5", "schemes=sdr_ao,spc,cps")
     for grown in (quietly_opened(store), xr.open_zarr(store)):
         old = grown["mine"].sel(rho=[0.2, 0.8], seed=range(4)).sel(tau_s=10, drop=True)
@@ -73,6 +74,7 @@ def test_an_appended_variable_keeps_its_labels_when_the_store_grows(store):
         assert grown["mine"].count() == data["mine"].size
         np.testing.assert_array_equal(grown["count"].sel(tau_s=10), [np.nan, 8, 7])
         assert (grown["note"].dims, grown.attrs["by"]) == (("other",), "me")
+    assert xr.open_zarr(store, group="kept/apart", consolidated=True).equals(data)
 
 
 @pytest.mark.parametrize("renames", range(5))

@@ -1,12 +1,12 @@
 """Runs a user's metric on one scheme's outcome, and finds out what its answer is about."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from campaign import details
-from campaign.engine.table import Declared
+from campaign.engine.table import Declared, Record
 from campaign.outputs import ALL_VARIABLES, ITEM_COUNTS
 from campaign.own_outputs import own_variable
 from campaign.parts.contract import Part, Streams
@@ -85,6 +85,22 @@ class Metric:
                 "_dl_ap or _ul_ap."
             )
         return found[0]
+
+
+def measured(
+    metrics: Iterable[Metric], case: Case, records: Iterable[Record], known: dict[Any, Declared]
+) -> Iterator[Declared]:
+    """A record for each metric, to go beside the outcome's `records`. `known` keeps them."""
+    names = {name.lower() for record in records for name in record}
+    for metric in metrics:
+        key = (metric, *(case.parameters[name] for name in metric.part.parameters))
+        if key not in known:
+            known[key] = metric.record(case)
+        own = {name.lower() for name in known[key]}
+        if twice := names & own:
+            raise metric.part.error(f"gives {twice.pop()}, as does an extra or another metric")
+        names |= own
+        yield known[key]
 
 
 class _Trial(dict[str, Any]):

@@ -21,7 +21,7 @@ from campaign.isac.sensing import llr_law
 from campaign.isac.solvers import dispatch, native
 from campaign.isac.world.channels import noise_power_w
 from campaign.isac.world.network import LayoutError
-from campaign.metrics import Case, Metric
+from campaign.metrics import Case, Metric, measured
 from campaign.own_outputs import extras_record
 from campaign.parts.contract import PartError
 from campaign.parts.kit import Kit
@@ -86,14 +86,12 @@ class RadioModel:
 
     def check_placement(self, grid: Grid) -> None:
         """Raise InputError if the first seed finds no room, or a user's part answers wrongly."""
-        first, tried = self.for_seed(0), set()
+        first, tried = self.for_seed(0), set[tuple[str, str]]()
         for parameters in grid:
-            own = {
-                (k, parameters[k]) for k in self._own_kinds if parameters[k] not in PART_KINDS[k]
-            }
+            own = {(kind, parameters[kind]) for kind in self._own_kinds}
             try:
                 realization.place(*first.at(parameters), first.streams)
-                if own - tried:
+                if not own <= tried:
                     tried |= own
                     first.sense(parameters)
             except (LayoutError, PartError) as error:
@@ -151,23 +149,11 @@ class Seed:
         return details.Realization(outcome, noise, scene)
 
     def _measured(self, scene: Any, outcome: Outcome) -> Iterator[Declared]:
-        known, parameters = (
-            self.run(_no_records_yet, scene.detection, *outcome.records),
-            self.run.parameters,
-        )
+        parameters, sizes = self.run.parameters, details.item_sizes(outcome)
         streams = self.streams, parameters.get("network_streams", self.streams)
-        case = Case(
-            self.realization(scene, outcome), details.item_sizes(outcome), parameters, streams
-        )
-        names = {name.lower() for record in outcome.records for name in record}
-        for metric in self.model.metrics:
-            key = (metric, *(parameters[name] for name in metric.part.parameters))
-            if key not in known:
-                known[key] = metric.record(case)
-            if twice := names & (own := set(map(str.lower, known[key]))):
-                raise metric.part.error(f"gives {twice.pop()}, as does an extra or another metric")
-            names |= own
-            yield known[key]
+        case = Case(self.realization(scene, outcome), sizes, parameters, streams)
+        known = self.run(_no_records_yet, scene.detection, *outcome.records)
+        return measured(self.model.metrics, case, outcome.records, known)
 
     def __call__(
         self, parameters: Mapping[str, Any], schemes: Sequence[int]

@@ -65,8 +65,13 @@ class Tree:
     def path(self, key: str) -> Path | None:
         if (text := self.values[key]) is None:
             return None
-        if not isinstance(text, str) or not text or "\0" in text or "://" in text:
+        if not isinstance(text, str) or not text or "://" in text:
             raise self.blame(key).error("expected a path on this machine")
+        if any(character < " " for character in text):
+            raise self.blame(key).error(
+                f"{text!r} has a control character. In YAML's double quotes and in Python, a "
+                "backslash is an escape: write / in its place."
+            )
         try:
             return absolute_path(text)
         except (ValueError, OSError) as error:

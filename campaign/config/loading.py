@@ -65,7 +65,8 @@ def load(settings: Sequence[Setting]) -> Config:
     values = tree.values
     _check_parameters(tree, parts)
     bank, site = inputs.with_bank(tree), inputs.with_site(tree)
-    grid, links = axes.split(axes.linked(values["grid"], tree.resolved("link")))
+    link = tree.blame("link")._replace(value=values["link"])
+    grid, links = axes.split(axes.linked(values["grid"], link))
     out = tree.path("out") or _default_out(tree)
     where = {key: values[key] for key in Execution.model_fields}
     execution = _validated(tree, partial(Execution, **where))
@@ -131,11 +132,12 @@ def _check_parameters(tree: Tree, parts: Parts) -> None:
 
 
 def _default_out(tree: Tree) -> Path:
-    names = [tree.choices["experiment"], *{tree.choices["scenario"]} - {"paper"}]
+    experiment, scenario = tree.choices["experiment"], tree.choices["scenario"]
+    names = [experiment] + [scenario] * (scenario != "paper")
     if site := tree.path("site"):
         names.append(site.stem)
     if bank := tree.path("channels"):
-        names = [bank.stem, *{names[0]} - {"single_point"}]
+        names = [bank.stem] + [experiment] * (experiment != "single_point")
     return Path("results", "-".join(names) + ".zarr").resolve()
 
 

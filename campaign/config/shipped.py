@@ -17,7 +17,7 @@ from omegaconf.basecontainer import BaseContainer
 
 _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_STATE = (GlobalHydra, JobRuntime, VersionBase)
+_STATE: tuple[type, ...] = (GlobalHydra, JobRuntime, VersionBase)
 
 
 def names_in(group: str) -> list[str]:

@@ -5,6 +5,7 @@ import io
 import pickle
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -15,6 +16,7 @@ from campaign.parts import finding
 
 MEND = "Put it in a file of its own, and name it as file.py:function."
 _PYTHON = f"{sys.implementation.name} {sys.version_info.major}.{sys.version_info.minor}"
+_CACHED = type(lru_cache(print))
 
 
 class _ByValue(cloudpickle.Pickler):
@@ -35,7 +37,13 @@ class _ByValue(cloudpickle.Pickler):
             if name not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 self.registered.append(sys.modules[name])
+        if isinstance(obj, _CACHED) and not _is_installed(obj.__module__):  # else by its name alone
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
         return super().reducer_override(obj)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return lru_cache(**options)(function)
 
 
 def _is_installed(name: str | None) -> bool:

@@ -31,6 +31,7 @@ def test_a_complete_store_needs_no_writing(tmp_path, out, monkeypatch):
     assert files_of(out) == before
 
 
+@pytest.mark.filterwarnings("default")
 def test_sweeping_antennas_without_array_gain_warns(out):
     asked = ["grid.antennas_per_ap=2,3", "schemes=none"]
     with pytest.warns(UserWarning, match="array_gain=true"):

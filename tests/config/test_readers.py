@@ -135,6 +135,12 @@ def test_backslashes_stay_as_typed(tmp_path, path):
     assert [setting.value for setting in settings_from((), file)] == expected
 
 
+def test_a_backslash_that_yaml_took_for_an_escape_is_refused(tmp_path):
+    (file := tmp_path / "a.yaml").write_text(r'out: "C:\results\a.zarr"')
+    with pytest.raises(InputError, match=r"line 1: out: .*write / in its place"):
+        config(file=file)
+
+
 def test_a_part_is_found_behind_a_drive_letter(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if (file := tmp_path / "mine.py").drive == "":  # elsewhere this is one odd file name

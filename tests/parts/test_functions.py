@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -83,6 +83,15 @@ def test_a_module_is_taken_as_this_process_holds_it(tmp_path, monkeypatch):
     function, modules = pickle.loads(sent).load()
     with modules:
         assert function(None) == 12
+
+
+def test_a_cached_function_travels_too():
+    @cache
+    def factorial(n):
+        return n * factorial(n - 1) if n else 1
+
+    sent = pickle.dumps(source.from_function(lambda _: factorial(5), "metric", ()))
+    assert pickle.loads(sent).load().function(None) == 120
 
 
 def test_what_cannot_travel_is_refused_with_the_way_out(out):

@@ -13,7 +13,7 @@ from campaign.errors import InputError
 from campaign.parts import source
 from campaign.parts.kit import Kit
 from tests.parts.support import scheme, write
-from tests.support import ALWAYS_DETECTED, cli, files_of, run, small
+from tests.support import ALWAYS_DETECTED, cli, raw, run, small
 
 LAYOUTS = {
     "sibling": {"mine.py": "from helpers import VALUE\ndef f(_): return VALUE"},
@@ -154,11 +154,11 @@ def test_an_edit_of_an_imported_file_is_refused_like_any_other(tmp_path, out):
     assert config["parts"]["scheme"]["mine"]["modules"]["helpers"]["source"] == "GAIN = 0.1"
 
     helpers.write_text("GAIN = 0.2")
-    before = files_of(out)
+    before = raw(out)
     for command in (["run", *small(out, *asked, "seeds=6")], ["rerun", out, "cluster=serial"]):
         finished = cli(*command)
         assert (finished.status, "no longer gives the stored results" in finished.err) == (2, True)
-    assert files_of(out) == before
+    assert raw(out).identical(before)
 
     helpers.write_text("GAIN = 0.1  # a comment")
     assert (run(out, *asked, "seeds=6")["gain"] == 0.1).all()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from campaign.bank_model import BankModel
 from campaign.config.own_parts import labelled
 from campaign.config.parameters import BUILT_IN_NAMES, checked_own, own_defaults, shared_default
 from campaign.config.settings import Setting, plain
@@ -22,10 +23,9 @@ def model_of(study: Study, *, own: bool = True) -> RadioModel:
     runnable = (*BUILT_IN, *kit.labels("scheme"))
     schemes = tuple(name if name in runnable else "cps" for name in study.schemes)
     if study.channels:
-        from campaign.bank_model import BankModel
-
         return BankModel(study.root_seed, study.solver, schemes, kit, bank=study.channels)
-    return RadioModel(study.root_seed, study.solver, schemes, kit, study.site and study.site.read())
+    site = study.site.read() if study.site else None
+    return RadioModel(study.root_seed, study.solver, schemes, kit, site)
 
 
 def with_present_files(study: Study) -> Study:

@@ -16,7 +16,8 @@ import xarray as xr
 from pydantic import ValidationError
 
 from campaign.analysis.dimensions import axes_of
-from campaign.config.study import Study, explain
+from campaign.config.parameters import explain
+from campaign.config.study import Study
 from campaign.errors import InputError
 from campaign.isac.realization import Scene
 from campaign.isac.scenario import PART_KINDS, Scenario

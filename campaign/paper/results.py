@@ -14,7 +14,7 @@ from campaign.commands.steps.models import model_of
 from campaign.commands.steps.planning import plan
 from campaign.commands.steps.progress import Reporter
 from campaign.config.loading import Config, load
-from campaign.config.overrides import Setting
+from campaign.config.settings import Setting
 from campaign.config.study import Study
 from campaign.engine.store.reader import Store
 from campaign.engine.store.writer import is_vacant

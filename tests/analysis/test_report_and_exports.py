@@ -131,3 +131,11 @@ def test_a_plain_subset_is_reported_and_exported(data, tmp_path, kept):
     column = kept[0] + "_mean" * (kept[0] != "pd_exact")
     exported = pd.read_csv(tmp_path / "x.csv")[column]
     np.testing.assert_allclose(exported, subset[kept[0]].mean("seed"))
+
+
+def test_the_report_warns_of_numbers_that_predate_a_correction(out):
+    data = run(out, "schemes=[]", "network_seed=0", "target_position_m=[10,40]", "seeds=1")
+    decisions = data[["status", "detected"]]
+    assert "predate" not in report.render(decisions)
+    older = decisions.assign_attrs(model_revision=1, corrections="")
+    assert "predate the correction <b>fixed_network" in report.render(older)

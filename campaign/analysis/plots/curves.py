@@ -36,7 +36,7 @@ def curve(
 ) -> Axes:
     """A metric against the axis or linked parameter `x`. `statistic` is mean, median, p05 or p95.
 
-    A position error comes with its bound.
+    The position's RMSE comes with its bound.
     """
     dataset, selection = prepared(dataset, **options)
     (x,), chosen = axes_to_draw(dataset, [x], selection), metric_named(metric, dataset)

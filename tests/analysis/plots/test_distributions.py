@@ -52,8 +52,12 @@ def test_the_roc_passes_through_the_stored_exact_pd_down_to_one_in_a_million(out
 
 
 @pytest.fixture(scope="module")
-def colleagues(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("colleagues")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("colleagues")
+
+
+@pytest.fixture(scope="module")
+def colleagues(folder):
     return [
         run(folder / f"{root}.zarr", "schemes=[]", "pfa=0.01", f"root_seed={root}")
         for root in (0, 1)
@@ -62,6 +66,11 @@ def colleagues(tmp_path_factory):
 
 def pd_at(pfa, line):
     return np.interp(pfa, *line.get_xydata().T)
+
+
+def test_the_roc_of_pooled_stores_is_that_of_all_their_seeds(colleagues, folder, ax):
+    (line,) = plots.roc(campaign.open([folder / "1.zarr", folder / "0.zarr"]), ax).lines
+    assert pd_at(0.01, line) == pytest.approx(np.mean([data["pd_exact"] for data in colleagues]))
 
 
 def test_the_roc_of_a_join_follows_its_root_seeds(colleagues, ax):

@@ -16,6 +16,7 @@ from campaign.isac.interval import learn as learn
 from campaign.isac.interval import shared, sound
 from campaign.isac.rehearsal import with_modes
 from campaign.isac.stages import Stages
+from campaign.isac.world.dynamic_range import check_echoes, check_links
 from campaign.isac.world.ground import ground_of
 from campaign.isac.world.network import Network
 from campaign.isac.world.reflectors import reflector
@@ -25,6 +26,15 @@ def place(run: Stages, fixed: Streams, streams: Streams | None = None) -> Networ
     """The nodes in their modes as placed, and the predicted targets."""
     ground, streams = ground_of(run), streams or fixed
     return ground.predict(run, streams, fixed, ground.place(run, streams, fixed))
+
+
+def check(run: Stages, streams: Streams, fixed: Streams) -> None:
+    """Raise LayoutError if this seed's world, in the modes as placed, cannot be simulated."""
+    ground = ground_of(run)
+    nodes = ground.place(run, streams, fixed)
+    network = ground.predict(run, streams, fixed, nodes)
+    run(check_links, ground.survey(run, streams, fixed, nodes, network))
+    run(check_echoes, run(ground.echoes, streams, network, run(reflector)))
 
 
 def sense(run: Stages, streams: Streams, fixed: Streams) -> Scene:
@@ -38,6 +48,8 @@ def sense(run: Stages, streams: Streams, fixed: Streams) -> Scene:
         network, gains = with_modes(run, ground, streams, fixed, network)
         nodes = network
     echoes = run(ground.echoes, streams, network, run(reflector))
+    run(check_links, gains)
+    run(check_echoes, echoes)
     return sound(run, streams, fixed, nodes, network, gains, echoes)
 
 

@@ -140,3 +140,15 @@ def test_an_extreme_scenario_gives_a_result_or_a_clear_refusal(batch):
         except (InputError, LayoutError):
             continue
     assert answered > 25
+
+
+@pytest.mark.parametrize(
+    ("scenario", "said"),
+    [
+        ({"reference_gain_db": 50, "noise_dbm": -150}, "a link"),
+        ({"rcs_dbsm": 100, "noise_dbm": -160, "reference_gain_db": -90}, "the echo"),
+    ],
+)
+def test_a_signal_that_rounding_would_spoil_is_refused(scenario, said):
+    with pytest.raises(LayoutError, match=f"{said} arrives 1.. dB above the noise"):
+        realize(0, SCHEMES, **scenario)

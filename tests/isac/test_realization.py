@@ -64,7 +64,7 @@ def test_only_a_genie_design_depends_on_the_true_channels(csi, extras, declared)
 @pytest.mark.parametrize("present", [True, False])
 def test_without_a_declared_target_every_scheme_only_communicates(present):
     run, scene = sense(0, target_present=present)
-    for _, design, (record, _) in transmit(run, scene, detected=not present, false_alarm=present):
+    for _, design, (record, _), *_ in transmit(run, scene, detected=not present, false_alarm=present):
         assert record["design_status"] == Status.COMM_ONLY
         assert not design.beams[:, -1].any()
         assert not [name for name in record if "sensing" in name]
@@ -76,7 +76,7 @@ def test_without_a_declared_target_every_scheme_only_communicates(present):
 def test_a_false_alarm_aims_at_the_prediction_and_hears_nothing(csi):
     run, scene = sense(0, target_present=False, csi=csi)
     predicted = np.block([list(row) for row in scene.echo.predicted])
-    for problem, design, (record, _) in transmit(run, scene, detected=False, false_alarm=True):
+    for problem, design, (record, _), *_ in transmit(run, scene, detected=False, false_alarm=True):
         np.testing.assert_array_equal(problem.h_target, predicted)
         assert design.beams[:, -1].any()
         for name in ("sinr_sensing_db", "sinr_sensing_true_db", "sinr_sensing_ap_db"):

@@ -11,7 +11,7 @@ _DISTANCE_FLOOR_M = 1.0
 
 
 class LayoutError(ValueError):
-    """The distances asked for cannot be met."""
+    """The distances asked for cannot be met, or give signals too strong to compute with."""
 
 
 class Network(NamedTuple):

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
 from campaign.isac.design.combinations import design_refusals
+from campaign.isac.world.reflectors import SPREAD_TO_LEARN
 
 if TYPE_CHECKING:
     from campaign.isac.scenario import Scenario
 
 MAX_ANTENNAS = 2048
 MAX_EXHAUSTIVE_APS = 14
-SPREAD_TO_LEARN = 0.5
-"""Beyond it, the prior's mean can miss the echo's median power by more than half a decibel."""
 
 _POWER_LAW = {"reference_gain_db": -30, "shadowing_db": 0}
 _POWER_LAW |= {"ap_ue_exponent": 3.2, "ue_ue_exponent": 3.8, "ap_ap_exponent": 2.6}

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from campaign.isac import listening
 from campaign.isac.algebra.arrays import Streams
 from campaign.isac.design.duplex import sensing_symbols
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
 from campaign.isac.interval import Scene, learn, sound
-from campaign.isac.sensing import listening, locating, tracking
+from campaign.isac.sensing import locating, tracking
 from campaign.isac.sensing.position_likelihood import Likelihood
 from campaign.isac.stages import Stages, Uncached
 from campaign.isac.training.inter_ap import fit_pilots

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 from scipy.special import jv
 
@@ -39,23 +40,6 @@ def weighted_sum(weights: Real, blocks: Blocks) -> Blocks:
     """Σ_r weights[..., r]·C_r, in the form that the blocks have."""
     flat = blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
     return (weights @ flat).reshape(weights.shape[:-1] + blocks.shape[1:])
-
-
-def diagonal_blocks(matrix: Complex, n_aps: int) -> Complex:
-    """A writable (M, N, N) view of the diagonal blocks of a contiguous (M·N, M·N) matrix."""
-    antennas, (row, column) = len(matrix) // n_aps, matrix.strides
-    strides = (antennas * (row + column), row, column)
-    return np.ndarray((n_aps, antennas, antennas), matrix.dtype, matrix, strides=strides)
-
-
-def add_blocks(matrix: Complex, blocks: Blocks) -> None:
-    """Add one covariance, (M,) or (M, N, N), to a contiguous (M·N, M·N) matrix in place."""
-    if blocks.ndim == 1:
-        diagonal = matrix.reshape(-1)[:: len(matrix) + 1].real
-        diagonal += blocks.repeat(len(matrix) // len(blocks))
-    else:
-        view = diagonal_blocks(matrix, len(blocks))
-        view += blocks
 
 
 class Correlation(NamedTuple):
@@ -92,9 +76,25 @@ def local_scattering(bearings: Real, spread_deg: float, antennas: int) -> Correl
     waves[:, 0] = 0.5  # the order 0 is in both sums
     waves[:, 1:].cumprod(axis=1, out=waves[:, 1:])
     waves *= np.exp(-0.5 * (orders * math.radians(spread_deg)) ** 2)
-    by_lag = (waves @ positive + waves.conj() @ negative).reshape(*bearings.shape, antennas)
-    lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
-    return Correlation.of(by_lag[..., np.abs(lags)])
+    by_lag = waves @ positive + waves.conj() @ negative
+    unitary, to_real = _real_form(antennas)
+    real = Correlation.of(
+        (by_lag.view(float) @ to_real).reshape(*bearings.shape, antennas, antennas)
+    )
+    return Correlation(unitary @ real.basis, real.eigenvalues)
+
+
+@cache
+def _real_form(antennas: int) -> tuple[Complex, Real]:
+    """Q, and the map from a Hermitian Toeplitz R's first column (as reals) to the real QᴴRQ.
+
+    A real matrix has its eigenvectors at half the cost.
+    """
+    unitary = (np.eye(antennas) + 1j * np.eye(antennas)[::-1]) * 0.5**0.5
+    units = np.eye(2 * antennas).view(complex)
+    units[1] = 0  # the diagonal is real
+    toeplitz = np.array([scipy.linalg.toeplitz(unit) for unit in units])
+    return unitary, (hermitian(unitary) @ toeplitz @ unitary).real.reshape(2 * antennas, -1)
 
 
 @cache
@@ -137,40 +137,55 @@ class PairCovariance(NamedTuple):
         factors = None if self.factors is None else hermitian(self.factors).swapaxes(0, 1)
         return PairCovariance(self.variance.transpose(1, 0, 3, 2), rx, tx, factors)
 
-    def roots(self, vectors: Complex) -> Complex:
-        """Square roots S of E[H_mi x_i x_iᴴ H_miᴴ] = SSᴴ, for each column x of (N_tx, B).
-
-        The shape is (B, M_ul, N, M_dl, rank).
-        """
-        n_rx_aps, n_tx_aps, antennas, _ = self.variance.shape
-        count = vectors.shape[1]
-        x = vectors.reshape(n_tx_aps, antennas, count)
-        rotated = x if self.tx_basis is None else hermitian(self.tx_basis) @ x
-        scales = np.sqrt(self.variance @ power(rotated)).transpose(3, 0, 1, 2)[:, :, None]
-        if self.rx_basis is None:
-            roots = scales * np.eye(antennas, dtype=complex)[:, None]
-        else:
-            roots = scales * self.rx_basis.swapaxes(1, 2)
-        if self.factors is None:
-            return roots
-        images = self.factors.reshape(n_rx_aps, n_tx_aps, -1, antennas) @ x
-        images = images.reshape(*self.factors.shape[:-1], count).transpose(4, 0, 3, 1, 2)
-        return np.concatenate([roots, images], axis=-1)
-
-    def received_from_each(self, vectors: Complex) -> Complex:
-        """E[H_mi x_i x_iᴴ H_miᴴ] for one vector (M_dl, N); shape (M_ul, M_dl, N, N)."""
-        roots = self.roots(vectors.reshape(-1, 1))[0].swapaxes(1, 2)
-        return roots @ hermitian(roots)
+    def received(self, vectors: Complex) -> Complex:
+        """E[H x xᴴ Hᴴ] for each column x of (N_tx, B); shape (B, M_ul, N, N)."""
+        powers, images = self._reached_by(vectors)
+        blocks = self._spread(powers)
+        if images is not None:
+            blocks += _outer_sum(images.transpose(4, 0, 1, 2, 3))
+        return blocks
 
     def total(self, vectors: Complex) -> Complex:
         """`received`, summed over the columns."""
-        return self.received(vectors).sum(axis=0)
+        powers, images = self._reached_by(vectors)
+        blocks = self._spread(powers.sum(axis=2, keepdims=True))[0]
+        if images is not None:
+            n_ul, n_dl, _, antennas, _ = images.shape
+            blocks += _outer_sum(images.swapaxes(3, 4).reshape(n_ul, n_dl, -1, antennas))
+        return blocks
 
-    def received(self, vectors: Complex) -> Complex:
-        """E[H x xᴴ Hᴴ] for each column x; shape (B, M_ul, N, N)."""
-        roots = self.roots(vectors)
-        roots = roots.reshape(*roots.shape[:3], math.prod(roots.shape[3:]))
-        return roots @ hermitian(roots)
+    def received_from_each(self, vectors: Complex) -> Complex:
+        """E[H_mi x_i x_iᴴ H_miᴴ] for one vector (M_dl, N), given bases and no factors."""
+        assert self.rx_basis is not None
+        powers, _ = self._reached_by(vectors.reshape(-1, 1))
+        return (self.rx_basis * powers) @ hermitian(self.rx_basis)
+
+    def _reached_by(self, vectors: Complex) -> tuple[Real, Complex | None]:
+        """Powers along U_rx, (M_ul, M_dl, B, N), and the factors' images, (…, Q, N, B)."""
+        n_ul, n_dl, antennas, _ = self.variance.shape
+        x = vectors.reshape(n_dl, antennas, vectors.shape[1])
+        rotated = hermitian(x) if self.tx_basis is None else hermitian(x) @ self.tx_basis
+        powers = power(rotated) @ self.variance.swapaxes(2, 3)
+        if self.factors is None:
+            return powers, None
+        images = self.factors.reshape(n_ul, n_dl, -1, antennas) @ x
+        return powers, images.reshape(*self.factors.shape[:-1], x.shape[2])
+
+    def _spread(self, powers: Real) -> Complex:
+        """Σ_i U_rx·diag(powers)·U_rxᴴ, shape (B, M_ul, N, N)."""
+        n_ul, n_dl, count, antennas = powers.shape
+        if self.rx_basis is None:
+            return powers.sum(axis=1).swapaxes(0, 1)[..., None] * np.eye(antennas, dtype=complex)
+        columns = self.rx_basis.swapaxes(1, 2).reshape(n_ul, 1, antennas, n_dl * antennas)
+        weighted = columns * powers.swapaxes(1, 2).reshape(n_ul, count, 1, n_dl * antennas)
+        blocks = weighted.reshape(n_ul, -1, n_dl * antennas) @ hermitian(columns[:, 0])
+        return np.ascontiguousarray(blocks.reshape(n_ul, count, antennas, antennas).swapaxes(0, 1))
+
+
+def _outer_sum(images: Complex) -> Complex:
+    """Σ v·vᴴ over the two axes before the last."""
+    rows = images.reshape(*images.shape[:-3], math.prod(images.shape[-3:-1]), images.shape[-1])
+    return rows.swapaxes(-1, -2) @ rows.conj()
 
 
 def join_pairs(blocks: Complex) -> Complex:

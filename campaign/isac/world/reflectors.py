@@ -12,6 +12,9 @@ from campaign.isac.world.propagation import noise_power_w
 
 _CAP_DEVIATIONS = 3
 
+SPREAD_TO_LEARN = 0.5
+"""Beyond it, the prior's mean can miss the echo's median power by more than half a decibel."""
+
 
 class Standard(NamedTuple):
     """A target of 3GPP Release 19."""

@@ -7,10 +7,8 @@ import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Real, Streams, fewest_rows
 from campaign.isac.algebra.batches import Rows, lazily
-from campaign.isac.algebra.steering import steering_vectors as steering_vectors
-from campaign.isac.combinations import SPREAD_TO_LEARN
 from campaign.isac.world.network import Network, at_height
-from campaign.isac.world.reflectors import Reflector
+from campaign.isac.world.reflectors import SPREAD_TO_LEARN, Reflector
 
 _HOTSPOT_RINGS, _HOTSPOT_SPOKES = 4, 16
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from campaign.isac import following, realization
+from campaign.isac import following, listening, realization
 from campaign.isac.design.schemes import built_in
-from campaign.isac.sensing import listening, locating
+from campaign.isac.sensing import locating
 from campaign.isac.training.inter_ap import fit_pilots
 from tests.isac import references as ref
 from tests.isac.support import SMALL, realize, sense

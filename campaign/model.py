@@ -19,8 +19,8 @@ from campaign.isac.design.transmission import Outcome
 from campaign.isac.scenario import PART_KINDS
 from campaign.isac.sensing import llr_law
 from campaign.isac.solvers import dispatch, native
-from campaign.isac.world.channels import noise_power_w
 from campaign.isac.world.network import LayoutError
+from campaign.isac.world.propagation import noise_power_w
 from campaign.metrics import Case, Metric, measured
 from campaign.own_outputs import extras_record
 from campaign.parts.contract import PartError
@@ -90,7 +90,8 @@ class RadioModel:
         for parameters in grid:
             own = {(kind, parameters[kind]) for kind in self._own_kinds}
             try:
-                realization.place(*first.at(parameters), first.streams)
+                run, fixed = first.at(parameters)
+                realization.check(run, first.streams, fixed)
                 if not own <= tried:
                     tried |= own
                     first.sense(parameters)

@@ -14,7 +14,7 @@ from campaign import plots
 from campaign.analysis import gallery, report, tables
 from campaign.analysis.export import exporter
 from tests.analysis.synthetic import linked, with_own_numbers
-from tests.support import cli, files_of, own_scheme, small
+from tests.support import cli, files_of, own_scheme, run, small
 
 
 def test_exports_hold_the_data(swept, data, tmp_path):

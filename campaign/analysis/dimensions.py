@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from campaign.errors import InputError, suggestion
@@ -37,6 +38,11 @@ def linked_to(dim: Hashable, data: Data) -> list[str]:
     return [str(name) for name, c in data.coords.items() if c.dims == (dim,) and name != dim]
 
 
+def labels_along(dim: str, data: Data) -> dict[str, np.ndarray]:
+    """An axis's values, and those of the parameters that are linked to it."""
+    return {name: data[name].to_numpy() for name in (dim, *linked_to(dim, data))}
+
+
 def dimension_of(name: str, dataset: xr.Dataset, option: str) -> str:
     """The dimension of that name, or the one to which a parameter of that name is linked."""
     if name in dataset.dims:
@@ -49,15 +55,16 @@ def dimension_of(name: str, dataset: xr.Dataset, option: str) -> str:
 def point_of(data: Data, position: dict[Any, int]) -> dict[str, Any]:
     """The values, linked ones included, at one index along each of some dimensions."""
     return {
-        str(name): data[name].to_numpy().tolist()[index]
+        name: labels.item(index)
         for dim, index in position.items()
-        for name in (dim, *linked_to(dim, data))
+        for name, labels in labels_along(dim, data).items()
     }
 
 
 def without_idle_dims(data: Data, keep: Iterable[Hashable] = ()) -> Data:
     """Drop the dimensions along which nothing changes, as ρ for the detector."""
-    for dim in [dim for dim in data.dims if dim not in (*keep, "scheme")]:
+    kept = {*keep, "scheme"}
+    for dim in [str(name) for name in data.dims if name not in kept]:
         bare = data.drop_vars(list(data.coords))
         if bare.equals(bare.isel({dim: [0] * data.sizes[dim]})):
             data = data.isel({dim: 0}, drop=True)

@@ -1,5 +1,6 @@
 """Chooses the report's figures: each axis that matters to a metric, the others held midway."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,17 +12,19 @@ from matplotlib.axes import Axes
 from campaign.analysis import plots
 from campaign.analysis.dimensions import axes_of, point_of, summary_name, without_idle_dims
 from campaign.analysis.labels import SCHEME_LABELS, meaning_of, point_in_words
-from campaign.analysis.metrics import METRICS, metric_named, usual_metrics
-from campaign.analysis.plots.curves import TRADEOFF_AXES
+from campaign.analysis.metrics import METRICS, metric_named, own_metrics
 from campaign.analysis.plots.maps import POSITION
+from campaign.analysis.plots.tradeoffs import TRADEOFF_AXES
 
 _MOST_AXES = 6
 _MOST_ROC_LINES = 4
 _MOST_OWN = 12
 _SEARCHED_SEEDS = 16  # for an exact ROC that must choose the APs' modes again in each
 _SINRS = ("sinr_sensing_db", "sinr_dl_min_db")
-_BESIDE = ("target_pd", "target_sinr_db", "position_rmse_m", "position_error_m")
-_TRACKS = ("track_position_rmse_m", "track_velocity_rmse_mps", "track_lost_share")
+_OF_FEATURES = (
+    *("target_pd", "target_sinr_db", "position_rmse_m", "position_error_m"),
+    *("track_position_rmse_m", "track_velocity_rmse_mps", "track_lost_share"),
+)
 _DETECTION = {"pd": "Pd", "pd_exact": "Exact Pd", "pfa": "Pfa"}
 
 
@@ -32,17 +35,14 @@ class Drawing(NamedTuple):
 
 def drawings(dataset: xr.Dataset, summary: xr.Dataset) -> Iterator[Drawing]:
     gallery = _Gallery(dataset, summary)
-    own = [
-        name for name in usual_metrics(dataset) if metric_named(name, dataset) != METRICS.get(name)
-    ]
     yield from gallery.detection()
     for metric in _SINRS:
         yield from gallery.of_metric(metric, "median")
     yield from gallery.tradeoffs()
     yield from gallery.heat_maps("sinr_sensing_db")
-    for metric in (*_BESIDE, *_TRACKS):
+    for metric in _OF_FEATURES:
         yield from gallery.of_metric(metric, "median")
-    for metric in own[:_MOST_OWN]:
+    for metric in own_metrics(dataset)[:_MOST_OWN]:
         yield from gallery.of_metric(metric, "mean")
 
 
@@ -77,31 +77,28 @@ class _Gallery:
         shown = [metric for metric in _DETECTION if self.has(metric)]
         if not shown:
             return
-        main = (
-            "pd_exact"
-            if "pd_exact" in shown and self.means("pd_exact").notnull().all()
-            else shown[0]
-        )
-        axes = self.moving(main)
-        for axis in axes:
-            part, where = self.cut(axis)
+        exact = "pd_exact" in shown and self.means("pd_exact").notnull().all()
+        main = "pd_exact" if exact else shown[0]  # a user's detector has no exact Pd
+        for axis in self.moving(main):
             if axis == POSITION:
-                yield Drawing(
-                    f"{_DETECTION[main]} over the map{where}", partial(plots.map, part, main)
-                )
+                yield from self.coloured(plots.map, main, [axis], " over the map")
             else:
+                part, where = self.cut(axis)
                 draw = partial(_detection, part, shown, axis)
                 yield Drawing(f"Detection against {self.words(axis)}{where}", draw)
+        yield self.roc([axis for axis in self.moving(main) if axis != "pfa"][:1])
+
+    def roc(self, compared: list[str]) -> Drawing:
+        """A curve for every detector, or else for a few values of the axis `compared`."""
         if "detector" in self.axes:
             part, where = self.cut("detector")
         else:
-            compared = [axis for axis in axes if axis != "pfa"][:1]
             part, where = self.cut(*compared)
-            part = part.isel(
-                {d: slice(0, None, -(-part.sizes[d] // _MOST_ROC_LINES)) for d in compared}
-            )
-        few = {"seeds": _SEARCHED_SEEDS} if "ap_transmits" in part else {}
-        yield Drawing(f"ROC{where}", partial(plots.roc, part, **few))
+            for axis in compared:
+                step = math.ceil(part.sizes[axis] / _MOST_ROC_LINES)
+                part = part.isel({axis: slice(None, None, step)})
+        few: dict[str, Any] = {"seeds": _SEARCHED_SEEDS} if "ap_transmits" in part else {}
+        return Drawing(f"ROC{where}", partial(plots.roc, part, **few))
 
     def of_metric(self, metric: str, statistic: str) -> Iterator[Drawing]:
         """Its distribution, and its curve or map along each axis. UEs and APs are pooled."""
@@ -112,9 +109,7 @@ class _Gallery:
         over = [str(dim) for dim in counts.dims if dim not in grid]
         giving = {}
         if "scheme" in counts.dims and metric not in METRICS:  # an extra belongs to some schemes
-            giving["scheme"] = counts.any(
-                [dim for dim in counts.dims if dim != "scheme"]
-            ).to_numpy()
+            giving["scheme"] = [bool(one.any()) for one in counts.transpose("scheme", ...)]
         if chosen.kind == "value":
             part, where = self.cut()
             draw = partial(plots.cdf, part.isel(giving), metric, over=over)
@@ -140,9 +135,9 @@ class _Gallery:
                 yield Drawing(caption, partial(plots.tradeoff, part, axis))
 
     def heat_maps(self, metric: str) -> Iterator[Drawing]:
-        axes = (
-            [axis for axis in self.moving(metric) if axis != POSITION] if self.has(metric) else []
-        )
+        if not self.has(metric):
+            return
+        axes = [axis for axis in self.moving(metric) if axis != POSITION]
         if len(axes) > 1:
             x, y = axes[-2:]
             yield from self.coloured(partial(plots.heatmap, x=x, y=y), metric, [x, y], "")

@@ -132,7 +132,7 @@ def _numbers(dataset: xr.Dataset) -> list[str]:
     return [str(k) for k, v in dataset.items() if "seed" in v.dims and v.dtype.kind in "biuf"]
 
 
-def own_variables(dataset: xr.Dataset) -> list[str]:
+def _own_variables(dataset: xr.Dataset) -> list[str]:
     """The extras of users' schemes, and users' metrics."""
     return [name for name in _numbers(dataset) if "origin" in dataset[name].attrs]
 
@@ -144,13 +144,19 @@ def usual_metrics(dataset: xr.Dataset) -> list[str]:
     """
     has_schemes = dataset.sizes.get("scheme", 1) > 0
     ours = [name for name, metric in METRICS.items() if set(metric.needs) <= set(dataset)]
-    names = list(dict.fromkeys([*ours, *own_variables(dataset)])) or _numbers(dataset)
+    names = list(dict.fromkeys([*ours, *_own_variables(dataset)])) or _numbers(dataset)
     return [name for name in names if has_schemes or not metric_named(name, dataset).per_scheme]
+
+
+def own_metrics(dataset: xr.Dataset) -> list[str]:
+    """The usual metrics that are not ours."""
+    own = _own_variables(dataset)
+    return [name for name in usual_metrics(dataset) if name in own or name not in METRICS]
 
 
 def metric_named(name: str, dataset: xr.Dataset) -> Metric:
     """One of the user's own, one of `METRICS`, or any variable of the dataset."""
-    own = name in own_variables(dataset)
+    own = name in _own_variables(dataset)
     if name in METRICS and not own:
         metric = METRICS[name]
         if absent := [variable for variable in metric.needs if variable not in dataset]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from campaign.analysis.dimensions import linked_to, point_of, without_idle_dims
 from campaign.analysis.labels import quantity_label, value_text
-from campaign.analysis.metrics import METRICS, metric_named, own_variables, usual_metrics
+from campaign.analysis.metrics import metric_named, own_metrics, usual_metrics
 from campaign.analysis.summary import summarize
 
 
@@ -83,15 +83,15 @@ def brief(dataset: xr.Dataset, most_rows: int, summary: xr.Dataset | None = None
 
 
 def _topics(dataset: xr.Dataset) -> Iterator[_Topic]:
-    usual, own = usual_metrics(dataset), own_variables(dataset)
-    ours = [name for name in usual if name in METRICS and name not in own]
+    own = own_metrics(dataset)
+    ours = set(usual_metrics(dataset)) - set(own)
     for topic in _TOPICS:
         if columns := {name: words for name, words in topic.columns.items() if name in ours}:
             shares = {name: words for name, words in topic.shares.items() if name in ours}
             yield topic._replace(columns=columns, shares=shares)
 
     alike: dict[tuple[object, ...], dict[str, str]] = {}
-    for name in (name for name in usual if name not in ours):
+    for name in own:
         metric = metric_named(name, dataset)
         heading = quantity_label(metric.label, metric.units)
         alike.setdefault((metric.kind, *dataset[name].dims), {})[name] = heading

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -11,7 +12,7 @@ from campaign.paper import example_figures as example
 from campaign.paper import sweep_figures as sweep
 from campaign.paper.results import Results
 
-_JOURNAL = TRUE_TYPE | {
+_JOURNAL: Any = TRUE_TYPE | {
     "font.size": 8,
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

@@ -12,6 +12,7 @@ from campaign.analysis.plots.style import COLOURS
 from campaign.paper.looks import ABOVE, LIMIT
 from campaign.paper.results import Results
 
+_KEY: dict[str, Any] = {"color": "0.3", "marker": "o", "markersize": 4}
 _READINGS: dict[str, dict[str, Any]] = {
     "Residual leakage": {"linestyle": "-"},
     "Echo leakage": {"linestyle": "--", "markerfacecolor": "white", "markersize": 3},
@@ -52,7 +53,7 @@ def _share_legend(upper: Any, lower: Any, readings: int) -> None:
     if lower.get_title("right") == upper.get_title("right"):
         lower.set_title("", loc="right")
     keys = [
-        Line2D([], [], **{"color": "0.3", "marker": "o", "markersize": 4, "label": name} | look)
+        Line2D([], [], label=name, **_KEY | look)
         for name, look in list(_READINGS.items())[:readings]
     ]
     blanks = [Line2D([], [], linestyle="none", label=" ")] * (3 - readings)

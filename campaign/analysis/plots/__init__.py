@@ -6,10 +6,11 @@ bars are 95 % intervals. `options` are those of `campaign.summarize`. Whatever a
 is named above it.
 """
 
-from campaign.analysis.plots.curves import curve, tradeoff
+from campaign.analysis.plots.curves import curve
 from campaign.analysis.plots.distributions import cdf, roc
 from campaign.analysis.plots.maps import heatmap, map
 from campaign.analysis.plots.saving import save
 from campaign.analysis.plots.tracks import track
+from campaign.analysis.plots.tradeoffs import tradeoff
 
 __all__ = ["cdf", "curve", "heatmap", "map", "roc", "save", "track", "tradeoff"]

@@ -57,7 +57,7 @@ def cdf(
         look = line.look | {"marker": line.look["marker"] if len(set(x)) == 1 else None}
         (drawn,) = ax.step(x, share.value, where="post", label=line.label(label), **look)
         name = series_name(line.point, label, "share")
-        remember(drawn, name, {}, {"_x": x} | with_interval(*share))
+        remember(drawn, name, {}, {"_x": x} | with_interval(share))
         style.band(ax, x, share.low, share.high, look, step="post")
         _note_beyond(ax, samples, line.label(label))
     ax.set(xlabel=style.axis_label(meaning, chosen.units), ylabel=f"Share of {among}", ylim=(0, 1))
@@ -75,7 +75,8 @@ def _empirical(samples: np.ndarray) -> tuple[np.ndarray, intervals.Estimate]:
     ranks = np.flatnonzero(np.isfinite(ordered))
     ranks = ranks[np.linspace(0, len(ranks) - 1, min(len(ranks), _CDF_STEPS), dtype=int)]
     trials = intervals.seed_count(samples)
-    share = intervals.wilson((ranks + 1) / max(len(ordered), 1), trials if trials > 1 else np.nan)
+    shares = (ranks + 1) / max(len(ordered), 1)
+    share = intervals.wilson(shares, np.where(trials > 1, trials, np.nan))
     return ordered[ranks], share
 
 
@@ -99,7 +100,7 @@ def roc(dataset: xr.Dataset, ax: Axes | None = None, *, seeds: int = 200) -> Axe
         numbers = line.data[["rate", "value", "low", "high"]].to_dataarray().to_numpy()
         pfa, *pd = numbers[:, ~np.isnan(numbers[1])]
         (drawn,) = ax.semilogx(pfa, pd[0], label=line.label(), markevery=4, **line.look)
-        remember(drawn, series_name(line.point, None, "pd"), {"pfa": pfa}, with_interval(*pd))
+        remember(drawn, series_name(line.point, None, "pd"), {"pfa": pfa}, with_interval(pd))
         style.band(ax, pfa, pd[1], pd[2], line.look)
         whose = f"{line.label()}: " * bool(line.point)
         if not len(pfa):

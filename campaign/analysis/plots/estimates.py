@@ -11,6 +11,8 @@ from campaign.analysis.selection import Selection
 from campaign.analysis.summary import QUANTILES, estimates
 from campaign.errors import InputError, suggestion
 
+PARTS = ("value", "low", "high")
+
 
 def axes_to_draw(
     dataset: xr.Dataset, named: Sequence[str | None], selection: Selection

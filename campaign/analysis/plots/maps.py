@@ -13,7 +13,7 @@ from campaign.analysis.fixed_nodes import fixed_nodes
 from campaign.analysis.metrics import metric_named
 from campaign.analysis.origin import OriginError
 from campaign.analysis.plots import networks, style
-from campaign.analysis.plots.estimates import axes_to_draw, estimate_of
+from campaign.analysis.plots.estimates import PARTS, axes_to_draw, estimate_of
 from campaign.analysis.plots.notes import Gaps, note, note_left_out
 from campaign.analysis.plots.saving import remember, with_interval
 from campaign.analysis.summary import prepared
@@ -39,15 +39,13 @@ def heatmap(
     dataset, selection = prepared(dataset, **options)
     x, y = axes_to_draw(dataset, [x, y], selection)
     estimate = estimate_of(dataset, metric, statistic, selection, [x, y])
-    value, low, high = _only_along(estimate, [y, x], "a heat map shows two axes")
-    ax = style.given_or_new(ax)
+    numbers = _only_along(estimate, [y, x], "a heat map shows two axes")
+    value, ax = numbers[0], style.given_or_new(ax)
     image = ax.imshow(value, _COLOURS, _scale(limits), origin="lower", aspect="auto")
     _colour_bar(ax, image, value, estimate.attrs["label"])
     columns, rows = np.meshgrid(*(np.arange(estimate.sizes[name]) for name in (x, y)))
     keys = {x: estimate[x].to_numpy()[columns], y: estimate[y].to_numpy()[rows]}
-    remember(
-        image, metric, keys | {"column": columns, "row": rows}, with_interval(value, low, high)
-    )
+    remember(image, metric, keys | {"column": columns, "row": rows}, with_interval(numbers))
     for name, side in ((x, ax.xaxis), (y, ax.yaxis)):
         style.evenly_spaced(estimate[name], side)
         side.set_label_text(style.coordinate_label(estimate[name]))
@@ -76,11 +74,11 @@ def map(
         raise InputError(f"a map needs the axis {POSITION}: 'grid.{POSITION}=[[50,50],[50,100],…]'")
     x, y = _coordinates(dataset[POSITION])
     estimate = estimate_of(dataset, metric, statistic, selection, [POSITION])
-    value, low, high = _only_along(estimate, [POSITION], "a map shows one value at each position")
-    ax = style.given_or_new(ax)
+    numbers = _only_along(estimate, [POSITION], "a map shows one value at each position")
+    value, ax = numbers[0], style.given_or_new(ax)
     colours = _paint(ax, x, y, value, _scale(limits))
     _colour_bar(ax, colours, value, estimate.attrs["label"])
-    remember(colours, metric, {"x_m": x, "y_m": y}, with_interval(value, low, high))
+    remember(colours, metric, {"x_m": x, "y_m": y}, with_interval(numbers))
     note_left_out(ax, dataset, metric_named(metric, dataset), selection)
     try:
         nodes = fixed_nodes(dataset) if network is None else networks.nodes_of(network)
@@ -95,7 +93,7 @@ def map(
 
 def _only_along(estimate: xr.Dataset, dims: list[str], limit: str) -> np.ndarray:
     """The value and its bounds, as (3, *dims)."""
-    estimate = without_idle_dims(estimate[["value", "low", "high"]], dims)
+    estimate = without_idle_dims(estimate[list(PARTS)], dims)
     others = [dim for dim in estimate.dims if dim not in dims]
     if extra := [dim for dim in others if estimate.sizes[dim] > 1]:
         raise InputError(f"{limit}: pick one {extra[0]} with dataset.sel")

@@ -1,6 +1,7 @@
 """A network's nodes, drawn on a plane."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,12 +14,12 @@ from campaign.errors import InputError
 
 _CLEARANCE_PT = 30  # for the ticks and the axis label
 _LOOKS = {
-    "dl_ap": ("DL AP", COLOURS[0], "^"),
-    "ul_ap": ("UL AP", COLOURS[1], "v"),
-    "ap": ("AP", "0.5", "D"),
-    "dl_ue": ("DL UE", COLOURS[0], "o"),
-    "ul_ue": ("UL UE", COLOURS[1], "s"),
-    "target": ("Target", COLOURS[2], "*"),
+    "dl_ap": ("DL AP", COLOURS[0], "^", 40),
+    "ul_ap": ("UL AP", COLOURS[1], "v", 40),
+    "ap": ("AP", "0.5", "D", 30),
+    "dl_ue": ("DL UE", COLOURS[0], "o", 22),
+    "ul_ue": ("UL UE", COLOURS[1], "s", 20),
+    "target": ("Target", COLOURS[2], "*", 110),
 }
 
 
@@ -39,11 +40,12 @@ def draw_nodes(ax: Axes, nodes: Mapping[str, np.ndarray], *, on_colour: bool = F
     """Markers differ in shape, and are white `on_colour`."""
     for kind, xy in nodes.items():
         if len(xy):
-            label, colour, marker = _LOOKS[kind]
-            size = {"target": 110, "dl_ue": 22, "ul_ue": 20}.get(kind, 40)
-            look = {"c": "white" if on_colour else colour, "ec": "k", "lw": 0.6, "zorder": 3}
-            drawn = ax.scatter(*xy.T, s=size, marker=marker, label=label, **look)
-            remember(drawn, kind, {}, {"_x_m": xy[:, 0], "_y_m": xy[:, 1]})
+            label, colour, marker, size = _LOOKS[kind]
+            (x, y), fill = xy.T, "white" if on_colour else colour
+            drawn = ax.scatter(
+                x, y, size, fill, marker=marker, label=label, ec="k", lw=0.6, zorder=3
+            )
+            remember(drawn, kind, {}, {"_x_m": x, "_y_m": y})
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
@@ -51,5 +53,5 @@ def legend_below(ax: Axes) -> None:
     """A map has no empty corner for it."""
     if ax.get_legend_handles_labels()[0]:
         below = offset_copy(ax.transAxes, ax.figure.figure, y=-_CLEARANCE_PT, units="points")
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
         ax.legend(ncols=4, fontsize="small", frameon=False, columnspacing=0.8, **place)

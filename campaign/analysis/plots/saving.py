@@ -3,7 +3,7 @@
 import re
 import string
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,8 +40,9 @@ def series_name(point: Mapping[str, Any], label: str | None, otherwise: str) -> 
     return "_".join(filter(None, [label, *words])) or otherwise
 
 
-def with_interval(value: Any, low: Any, high: Any, suffix: str = "") -> dict[str, Any]:
-    return {suffix: value, f"{suffix}_low": low, f"{suffix}_high": high}
+def with_interval(estimate: Iterable[Any], suffix: str = "") -> dict[str, Any]:
+    """The columns of a (value, low, high)."""
+    return dict(zip((suffix, f"{suffix}_low", f"{suffix}_high"), estimate, strict=True))
 
 
 def save(ax: Axes, file: str | Path, **options: Any) -> Path:

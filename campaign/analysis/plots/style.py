@@ -31,7 +31,7 @@ TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publisher
 class TrueTypeFigure(Figure):
     """Saves with TrueType fonts, and leaves the user's rcParams as they are."""
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         # PdfPages writes its fonts when it closes, and its pages must have used the same type.
         with matplotlib.rc_context({} if isinstance(fname, PdfPages) else TRUE_TYPE):
             super().savefig(fname, **options)

@@ -1,5 +1,7 @@
 """A target's path and each scheme's track of it, over the network."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -45,13 +47,18 @@ def _draw_track(ax: Axes, line: style.Line, keys: dict[str, np.ndarray], gaps: G
         line.data[name].transpose("interval", ...).to_numpy() for name in _NEEDED[1:]
     )
     colour, label, seen = line.look["color"], line.label() or "Track", detected == 1
-    look = line.look | {"markersize": 2.5, "linewidth": 0.8, "markevery": seen.tolist()}
+    look: dict[str, Any] = line.look | {
+        "markersize": 2.5,
+        "linewidth": 0.8,
+        "markevery": seen.tolist(),
+    }
     (drawn,) = ax.plot(*xy.T, label=label, **look)
     columns = {"_x_m": xy[:, 0], "_y_m": xy[:, 1], "_detected": detected}
     for name, (row, column) in {"xx": (0, 0), "xy": (0, 1), "yy": (1, 1)}.items():
         columns[f"_covariance_{name}_m2"] = covariance[:, row, column]
     remember(drawn, series_name(line.point, None, "track"), keys, columns)
-    ax.scatter(*xy[~seen].T, s=12, marker=look["marker"], fc="white", ec=colour, lw=0.6, zorder=2.2)
+    x, y = xy[~seen].T
+    ax.scatter(x, y, s=12, marker=look["marker"], fc="white", ec=colour, lw=0.6, zorder=2.2)
     gaps.nowhere(label, xy.sum(axis=1))
     known = np.flatnonzero(np.isfinite(covariance).all(axis=(1, 2)) & np.isfinite(xy).all(axis=1))
     for index in known[:: -max(-(-len(known) // _MOST_ELLIPSES), 1)]:

@@ -1,6 +1,7 @@
 """What a receive array hears besides its signal: a block-diagonal covariance plus a few paths."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,22 @@ from campaign.isac.algebra.arrays import Complex, Real, hermitian, power
 from campaign.isac.algebra.compiled import lazy, readable
 from campaign.isac.algebra.covariance import Blocks, as_matrices, block_power
 from campaign.isac.algebra.products import whiten
+
+Heard = tuple[Complex, Complex | None]
+"""Paths (N_rx, any) and blocks (M_ul, N, N), which stand for paths·pathsᴴ + blockdiag(blocks)."""
+
+_NO_WHITE = np.zeros(1)
+
+
+def power_through(combiners: Complex, paths: Complex, blocks: Blocks | None = None) -> Real:
+    """vᴴ(paths·pathsᴴ + blockdiag(blocks))v for each column v of (N_rx, R); shape (R,)."""
+    white = blocks if blocks is not None and blocks.ndim == 1 else _NO_WHITE
+    _check(combiners, paths, white)
+    total = np.empty(combiners.shape[1])
+    _power_through(combiners, paths, white, total)
+    if blocks is None or blocks is white:
+        return total
+    return total + block_power(blocks[None], combiners)[0]
 
 
 class Interference(NamedTuple):
@@ -19,43 +36,69 @@ class Interference(NamedTuple):
 
     def plus(self, paths: Complex, blocks: Complex | None) -> "Interference":
         if blocks is not None:
-            blocks = blocks + as_matrices(self.blocks[None], blocks.shape[-1])[0]
+            blocks = blocks + self._matrices()
         joined = np.concatenate([self.paths, paths], axis=1)
         return Interference(joined, self.blocks if blocks is None else blocks)
 
     def power(self, combiner: Complex) -> float:
         """uᴴQu for a unit vector u."""
-        heard, scattered = combiner.conj() @ self.paths, self.blocks[None]
-        return 1 + np.vdot(heard, heard).real + block_power(scattered, combiner[:, None])[0, 0]
+        return 1 + power_through(combiner[:, None], self.paths, self.blocks).item()
 
     def solve(self, signals: Complex) -> Complex:
         """Q⁻¹·signals, for columns (N_rx, B)."""
-        if len(signals) != len(self.paths) or len(signals) % len(self.blocks):
-            raise ValueError(f"shapes {signals.shape} and {self.paths.shape} do not fit together")
+        _check(signals, self.paths, self.blocks)
         solved = np.empty(signals.shape, dtype=complex)
         if self.blocks.ndim == 1:
             _solve(self.blocks, self.paths, signals, solved)
             return solved
-        roots = whiten(self.blocks, as_matrices(np.ones((1, len(self.blocks))), self._antennas)[0])
+        roots = whiten(self.blocks, _identities(*self.blocks.shape[:2]))
         paths, white = (_each_ap(roots, columns) for columns in (self.paths, signals))
-        _solve(np.zeros(1), paths, white, solved)
+        _solve(_NO_WHITE, paths, white, solved)
         return _each_ap(hermitian(roots), solved)
 
     def best_sinr_of_each_ap(self, signal: Complex) -> Real:
         """d_mᴴQ_m⁻¹d_m, where Q_m is AP m's diagonal block of Q; shape (M_ul,)."""
-        n_aps, antennas = len(self.blocks), self._antennas
+        n_aps, antennas = len(self.blocks), len(signal) // len(self.blocks)
         paths = self.paths.reshape(n_aps, antennas, self.paths.shape[1])
-        blocks = paths @ hermitian(paths) + as_matrices(self.blocks[None], antennas)[0]
+        blocks = paths @ hermitian(paths) + self._matrices()
         return power(whiten(blocks, signal.reshape(n_aps, antennas, 1))).sum(axis=(1, 2))
 
-    @property
-    def _antennas(self) -> int:
-        return len(self.paths) // len(self.blocks)
+    def _matrices(self) -> Complex:
+        if self.blocks.ndim == 3:
+            return self.blocks
+        n_aps = len(self.blocks)
+        return self.blocks[:, None, None] * _identities(n_aps, len(self.paths) // n_aps)
+
+
+def _check(vectors: Complex, paths: Complex, blocks: Blocks) -> None:
+    """The compiled loops check no bounds."""
+    if len(vectors) != len(paths) or len(paths) % len(blocks):
+        raise ValueError(f"shapes {vectors.shape} and {paths.shape} do not fit together")
+
+
+@cache
+def _identities(count: int, size: int) -> Complex:
+    return as_matrices(np.ones((1, count)), size)[0]
 
 
 def _each_ap(blocks: Complex, columns: Complex) -> Complex:
     """blockdiag(blocks)·columns."""
     return (blocks @ columns.reshape(*blocks.shape[:2], columns.shape[1])).reshape(columns.shape)
+
+
+@lazy(readable("c16", 2), readable("c16", 2), readable("f8", 1), "f8[::1]")
+def _power_through(combiners: Complex, paths: Complex, white: Real, total: Real) -> None:
+    size = len(paths)
+    for r in range(len(total)):
+        total[r] = 0.0
+        for n in range(size):
+            entry = combiners[n, r]
+            total[r] += white[n * len(white) // size] * (entry.real**2 + entry.imag**2)
+        for b in range(paths.shape[1]):
+            entry = 0j
+            for n in range(size):
+                entry += combiners[n, r].conjugate() * paths[n, b]
+            total[r] += entry.real**2 + entry.imag**2
 
 
 @lazy(readable("f8", 1), readable("c16", 2), readable("c16", 2), "c16[:, ::1]")

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Real, power
-from campaign.isac.algebra.covariance import Blocks, PairCovariance, block_power
-from campaign.isac.algebra.products import gains
+from campaign.isac.algebra.covariance import Blocks, PairCovariance
+from campaign.isac.data.interference import Heard, power_through
 
 
 class Leak(NamedTuple):
@@ -24,7 +25,7 @@ class Leak(NamedTuple):
             return vectors, None
         return vectors, self.covariance.adjoint().received(combiners)
 
-    def heard(self, beams: Complex) -> tuple[Complex, Complex | None]:
+    def heard(self, beams: Complex) -> Heard:
         """E Σ_b H w_b w_bᴴHᴴ, as paths (N_rx, B) and blocks (M_ul, N, N)."""
         if self.covariance is None:
             return self.matrix @ beams, None
@@ -32,9 +33,7 @@ class Leak(NamedTuple):
 
     def power(self, combiners: Complex, beams: Complex) -> Real:
         """E Σ_b |vᴴH w_b|² for each combiner, shape (R,)."""
-        paths, blocks = self.heard(beams)
-        known = gains(combiners, paths).sum(axis=1)
-        return known if blocks is None else known + block_power(blocks[None], combiners)[0]
+        return power_through(np.asarray(combiners, complex), *self.heard(beams))
 
 
 class Target(NamedTuple):
@@ -78,13 +77,13 @@ class Problem:
     ul_outage_margin: Real | float = 1.0
 
     def __post_init__(self) -> None:
-        leaks = (self.residual, self.echo_leak, *(target.direct for target in self.targets))
-        others = (target.channel for target in self.other_targets)
-        for value in (*vars(self).values(), *others, *(leak.matrix for leak in leaks if leak)):
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
+        for value in (*vars(self).values(), *chain(*self.other_targets)):
+            if type(value) is np.ndarray:
+                value.setflags(False)
+            elif type(value) is Leak:
+                value.matrix.setflags(False)
 
-    @property
+    @cached_property
     def targets(self) -> tuple[Target, ...]:
         return (Target(self.h_target, self.direct, self.target_error), *self.other_targets)
 

@@ -6,11 +6,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from campaign.isac.algebra.arrays import Complex, Real, unit_columns
+from campaign.isac.data.dominant import dominant_direction
+from campaign.isac.data.interference import Heard, power_through
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import Uplink, sensing_interference, ul_interference
 
 _MMSE_ROUNDS = 30
+_MMSE_TOLERANCE = 1e-6
 
 
 class Start(NamedTuple):
@@ -33,20 +36,14 @@ class Start(NamedTuple):
 
 def starting_point(problem: Problem) -> Start:
     """p⁽⁰⁾ is the least power that meets the UL targets with the DL silent, scaled up to a cap."""
-    silent = np.zeros((len(problem.h_dl), 1), dtype=complex)
     caps = problem.ue_power_w
     uplink = Uplink.through(problem, unit_columns(problem.h_ul))
-    uplink, least = least_ul_power(problem, uplink, silent, caps)
-    combiners = np.array([_dominant(target.channel) for target in problem.targets]).T
-    if least is None or (least > caps).any():
+    uplink, least = least_ul_power(problem, uplink, None, caps)
+    combiners = np.array([dominant_direction(target.channel) for target in problem.targets]).T
+    if least is None or (headroom := min((caps / least).tolist(), default=1.0)) < 1:
         return Start(uplink, caps, False, combiners)
-    ul_power = least * (caps / least).min(initial=np.inf)
-    return Start(best_uplink(problem, uplink, silent, ul_power), ul_power, True, combiners)
-
-
-def _dominant(channel: Complex) -> Complex:
-    gram = channel @ channel.conj().T
-    return lapack.zheevr(gram, range="I", il=len(gram), iu=len(gram))[1][:, 0]
+    ul_power = least * headroom
+    return Start(_best_uplink(problem, uplink, None, ul_power), ul_power, True, combiners)
 
 
 def best_combiners(problem: Problem, beams: Complex, ul_power: Real, current: Complex) -> Complex:
@@ -62,33 +59,42 @@ def best_combiners(problem: Problem, beams: Complex, ul_power: Real, current: Co
 
 def best_uplink(problem: Problem, current: Uplink, beams: Complex, ul_power: Real) -> Uplink:
     """MRC never changes. MMSE is v_j ∝ (Σ p_q(ĝ_qĝ_qᴴ + C_q) + E[H̃WWᴴH̃ᴴ] + I)⁻¹ĝ_j."""
+    leak = None if problem.ul_combining == "mrc" else problem.residual.heard(beams)
+    return _best_uplink(problem, current, leak, ul_power)
+
+
+def _best_uplink(problem: Problem, current: Uplink, leak: Heard | None, ul_power: Real) -> Uplink:
     if problem.ul_combining == "mrc" or not len(ul_power):
         return current
-    everything = ul_interference(problem, ul_power, ul_power).plus(*problem.residual.heard(beams))
+    everything = ul_interference(problem, ul_power, ul_power)
+    if leak is not None:
+        everything = everything.plus(*leak)
     return Uplink.through(problem, unit_columns(everything.solve(problem.h_ul)))
 
 
 def least_ul_power(
-    problem: Problem, uplink: Uplink, beams: Complex, guess: Real, *, fixed: bool = False
+    problem: Problem, uplink: Uplink, beams: Complex | None, guess: Real, *, fixed: bool = False
 ) -> tuple[Uplink, Real | None]:
     """The powers at which every UL UE just meets its target, caps aside; None if there are none.
 
     They solve a linear system. MMSE combiners depend on the powers, so the two alternate,
-    unless the combiners are `fixed`.
+    unless the combiners are `fixed`. Without beams, the DL is silent.
     """
     if not len(guess):
         return uplink, guess
-    least, fixed = None, fixed or problem.ul_combining == "mrc"
+    leak = None if beams is None else problem.residual.heard(beams)
+    least, floor, fixed = None, np.ones(len(guess)), fixed or problem.ul_combining == "mrc"
     for _ in range(1 if fixed else _MMSE_ROUNDS):
-        uplink = uplink if fixed else best_uplink(problem, uplink, beams, guess)
-        floor = 1 + problem.residual.power(uplink.combiners, beams)
+        uplink = uplink if fixed else _best_uplink(problem, uplink, leak, guess)
+        if leak is not None:
+            floor = 1 + power_through(uplink.combiners, *leak)
         _, _, least, singular = lapack.dgesv(uplink.shortfall(problem.ul_target), -floor)
-        if singular or not least.min() > 0:
+        if singular or not all(watts > 0 for watts in least.tolist()):
             # A step of capped power control moves the combiners towards a feasible point.
             with np.errstate(divide="ignore"):  # a UE that no AP hears needs more than any cap
                 needed = problem.ul_target * (uplink.unwanted @ guess + floor) / uplink.wanted
             least, guess = None, np.minimum(needed, problem.ue_power_w)
-        elif fixed or np.abs(least / guess - 1).max() < 1e-6:
+        elif fixed or np.abs(least / guess - 1).max() < _MMSE_TOLERANCE:
             break
         else:
             guess = least

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Real
+from campaign.isac.algebra.arrays import Real, to_db
 from campaign.isac.data.outage import guaranteed_sinrs
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.result import SOLVERS, Design, Status
@@ -23,23 +23,22 @@ def score(problem: Problem, design: Design | None, truth: Truth | None = None) -
     beams, ul_power = design.beams, design.ul_power
     dl, ul = dl_sinr(problem, beams, ul_power), ul_sinr(problem, design.uplink, beams, ul_power)
     linear: dict[str, Any] = {"sinr_dl_db": dl, "sinr_ul_db": ul}
-    slack = (1 - TOLERANCE) / problem.margin
-    dl_floor, ul_floor = problem.dl_target * slack, problem.ul_target * slack
     ap_power = problem.ap_powers(beams)
-    loads = np.concatenate([ap_power / problem.ap_power_w, ul_power / problem.ue_power_w])
+    floors = np.concatenate([problem.dl_target, problem.ul_target])
+    floors *= (1 - TOLERANCE) / problem.margin
 
     status = Status.COMM_ONLY
     if not design.comm_only:
         least, sensed = _sensing(problem, design, truth)
         linear |= sensed
+        if problem.outage_target is None:
+            served = np.concatenate([dl, ul]) >= floors
+        else:
+            served = guaranteed_sinrs(problem, design, problem.outage_target).sinr >= floors
         heard = least > (problem.sensing_target or 0.0) * (1 - TOLERANCE)
-        if problem.outage_target is not None:
-            dl, ul = np.split(
-                guaranteed_sinrs(problem, design, problem.outage_target).sinr, [len(dl)]
-            )
-        served = (dl >= dl_floor).all() and (ul >= ul_floor).all()
-        status = Status.OK if heard and served else Status.QOS_MISSED
-    if not loads.max() <= 1 + TOLERANCE:  # so written that NaN fails
+        status = Status.OK if heard and all(served.tolist()) else Status.QOS_MISSED
+    loads = (ap_power / problem.ap_power_w).tolist() + (ul_power / problem.ue_power_w).tolist()
+    if not all(load <= 1 + TOLERANCE for load in loads):  # so written that NaN fails
         status = Status.POWER_EXCEEDED
 
     record: dict[str, Any] = {
@@ -53,9 +52,19 @@ def score(problem: Problem, design: Design | None, truth: Truth | None = None) -
     if truth is not None:
         true_dl, true_ul = true_ue_sinrs(truth, design)
         linear |= {"sinr_dl_true_db": true_dl, "sinr_ul_true_db": true_ul}
-        record |= {"outage_dl": true_dl < dl_floor, "outage_ul": true_ul < ul_floor}
-    with np.errstate(divide="ignore"):
-        return record | {name: 10 * np.log10(value) for name, value in linear.items()}
+        record["outage_dl"] = true_dl < floors[: len(dl)]
+        record["outage_ul"] = true_ul < floors[len(dl) :]
+    return record | _in_db(linear)
+
+
+def _in_db(linear: dict[str, Any]) -> dict[str, Any]:
+    """One logarithm for all the arrays and numbers, since each call costs more than its work."""
+    parts = [(value,) if isinstance(value, float) else value for value in linear.values()]
+    decibels, end, record = to_db(np.concatenate(parts)), 0, {}
+    for (name, value), part in zip(linear.items(), parts, strict=True):
+        start, end = end, end + len(part)
+        record[name] = decibels[start:end] if part is value else decibels[start]
+    return record
 
 
 def _sensing(problem: Problem, design: Design, truth: Truth | None) -> tuple[float, dict[str, Any]]:
@@ -67,9 +76,8 @@ def _sensing(problem: Problem, design: Design, truth: Truth | None) -> tuple[flo
     expected = min(sinr for sinr, _ in each)
     sensed: dict[str, Any] = {}
     if truth is not None:
-        each = [
-            (real * sinr, real * aps) for real, (sinr, aps) in zip(truth.real, each, strict=True)
-        ]
+        pairs = zip(truth.real, each, strict=True)
+        each = [sinrs if real else (0.0, 0.0 * sinrs[1]) for real, sinrs in pairs]
         sensed["sinr_sensing_true_db"] = true_sensing_sinr(problem, truth, design)
     sensed["sinr_sensing_db"], sensed["sinr_sensing_ap_db"] = min(each, key=lambda pair: pair[0])
     sinrs, declared = (sinr for sinr, _ in each), truth.declared if truth else [True] * len(each)

@@ -7,6 +7,7 @@ import numpy as np
 
 from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.algebra.products import diagonal_ratios, gains
+from campaign.isac.data.interference import power_through
 from campaign.isac.data.problem import Problem, Target
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import all_but
@@ -27,7 +28,7 @@ def true_ue_sinrs(truth: Truth, design: Design) -> tuple[Real, Real]:
     """The DL and UL SINRs."""
     beams, ul_power, combiners = design.beams, design.ul_power, design.uplink.combiners
     dl = diagonal_ratios(gains(truth.h_dl, beams), ul_power @ truth.cross_gain + 1)
-    ul_floor = gains(combiners, truth.residual @ beams).sum(axis=1) + 1
+    ul_floor = power_through(combiners, truth.residual @ beams) + 1
     return dl, diagonal_ratios(gains(combiners, truth.h_ul) * ul_power, ul_floor)
 
 

@@ -10,8 +10,9 @@ from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start, best_uplink
 from campaign.isac.data.result import Design, Iteration
 from campaign.isac.data.sinr import sensing_interference
-from campaign.isac.design.programs import build_program
+from campaign.isac.design.programs import build_program, with_combiners
 from campaign.isac.solvers.dispatch import label, solve
+from campaign.isac.solvers.program import Program
 
 _STIFFNESS = 2.0  # κ at first: about as much as the noise, so that beam and combiner meet halfway
 _OVERSHOT = 1 - 1e-4  # a loss that no solver's inaccuracy explains
@@ -22,6 +23,8 @@ class _Round(NamedTuple):
     design: Design
     level: float
     restart: Real | None
+    problem: Problem
+    program: Program
 
 
 class Alternation:
@@ -63,18 +66,21 @@ class Alternation:
         if last is None:
             uplink, combiners, restart = self._start.uplink, self._start.combiners, None
         else:
-            before, _, restart = last
+            before, restart = last.design, last.restart
             combiners = _next_combiners(problem, before, self._stiffness)
             uplink = best_uplink(problem, before.uplink, before.beams, before.ul_power)
-        solution = solve(build_program(problem, uplink, combiners), self._solver, restart)
-        if solution is None:
+        if last is not None and problem is last.problem and uplink is last.design.uplink:
+            program = with_combiners(last.program, problem, combiners)
+        else:
+            program = build_program(problem, uplink, combiners)
+        if (solution := solve(program, self._solver, restart)) is None:
             return None
         beams, ul_power, level, _, used, restart = solution
         trace: tuple[Iteration, ...] = (Iteration(problem.sensing_target or level, ul_power),)
         if last is not None:
             trace, used = last.design.trace + trace, label(used, last.design.solver)
         design = Design(beams, ul_power, combiners, uplink, used, solution.gap_db, trace)
-        return _Round(design, level, restart)
+        return _Round(design, level, restart, problem, program)
 
 
 def _next_combiners(problem: Problem, design: Design, stiffness: float) -> Complex:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from campaign.isac.algebra.arrays import Complex
-from campaign.isac.algebra.covariance import as_matrices
+from campaign.isac.algebra.covariance import Blocks, as_matrices
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.sinr import Uplink, ul_residue
 from campaign.isac.solvers.program import Program
@@ -21,45 +21,57 @@ def build_program(problem: Problem, uplink: Uplink, combiners: Complex | None) -
     targets = () if combiners is None else problem.targets
     n_beams = n_dl + len(targets)
     rows, families = n_beams + n_ul, 1 + max(len(targets), 1)
-    signals, goals = np.empty((n_beams, n_tx), dtype=complex), np.empty(n_beams)
-    signals[:n_dl] = problem.h_dl.T
-    coupling = np.empty((rows, n_ul))
-    coupling[:n_dl] = problem.cross_gain.T
-    coupling[n_beams:] = uplink.shortfall(problem.ul_target)
-
-    # Where in `vectors` and `errors`, and what the receivers there hear.
-    heard: list[tuple[Any, ...]] = []
-    if combiners is None:
-        goals[:] = problem.dl_outage_margin
-    else:
-        combiners = combiners.reshape(n_rx, len(targets))
-        goals[:n_dl], goals[n_dl:] = problem.dl_target, problem.sensing_target or 1.0
-        coupling[n_dl:n_beams] = ul_residue(problem, combiners)
-        heard.append((np.s_[:, n_dl:n_beams], *problem.sensing_leak.seen_by(combiners)))
-        for t, (channel, direct, _) in enumerate(targets):
-            signals[n_dl + t] = (combiners[:, t].conj() @ channel).conj()
-            # A sensing receiver hears its own beam through the direct path, not through H̃.
-            own = (0.0, None) if direct is None else direct.seen_by(combiners[:, t : t + 1])
-            heard.append((np.s_[1 + t, n_dl + t : n_dl + t + 1], *own))
-    heard.append((np.s_[:, n_beams:], *problem.residual.seen_by(uplink.combiners)))
-
     dl_error = problem.dl_error
-    if any(blocks is not None for _, _, blocks in heard):
+    leaks = (problem.residual, problem.sensing_leak, *(target.direct for target in targets))
+    if any(leak is not None and leak.covariance is not None for leak in leaks):
         dl_error = as_matrices(dl_error, problem.antennas_per_ap)
-    vectors = np.empty((families, rows, n_tx), dtype=complex)
-    errors = np.empty((families, rows, *dl_error.shape[1:]), dtype=dl_error.dtype)
-    for place, paths, blocks in [(np.s_[:, :n_dl], signals[:n_dl], dl_error), *heard]:
-        vectors[place], errors[place] = paths, 0.0 if blocks is None else blocks
-
-    return Program(
-        signals=signals,
-        vectors=vectors,
-        errors=errors,
-        coupling=coupling,
+    program = Program(
+        signals=np.empty((n_beams, n_tx), dtype=complex),
+        vectors=np.zeros((families, rows, n_tx), dtype=complex),
+        errors=np.zeros((families, rows, *dl_error.shape[1:]), dtype=dl_error.dtype),
+        coupling=np.empty((rows, n_ul)),
         noise=np.ones(rows),
-        targets=goals,
+        targets=np.empty(n_beams),
         ap_power=problem.ap_power_w.copy(),
         ue_power=problem.ue_power_w.copy(),
         n_dl=n_dl,
         maximise_dl=combiners is None or problem.sensing_target is not None,
     )
+    program.signals[:n_dl] = problem.h_dl.T
+    _hear(program, np.s_[:, :n_dl], problem.h_dl.T, dl_error)
+    program.coupling[:n_dl] = problem.cross_gain.T
+    if n_ul:
+        _hear(program, np.s_[:, n_beams:], *problem.residual.seen_by(uplink.combiners))
+        program.coupling[n_beams:] = uplink.shortfall(problem.ul_target)
+    if combiners is None:
+        program.targets[:] = problem.dl_outage_margin
+    else:
+        program.targets[:n_dl] = problem.dl_target
+        program.targets[n_dl:] = problem.sensing_target or 1.0
+        _write_sensing_rows(program, problem, combiners.reshape(n_rx, len(targets)))
+    return program
+
+
+def with_combiners(program: Program, problem: Problem, combiners: Complex) -> Program:
+    """The problem's program for other sensing combiners, and the same UL combiners."""
+    changed = Program(*(part.copy() for part in program[:4]), *program[4:])
+    _write_sensing_rows(changed, problem, combiners)
+    return changed
+
+
+def _write_sensing_rows(program: Program, problem: Problem, combiners: Complex) -> None:
+    """A sensing receiver hears its own beam through the direct path, the others through H̃_t."""
+    rows = slice(program.n_dl, len(program.signals))
+    program.coupling[rows] = ul_residue(problem, combiners)
+    _hear(program, (slice(None), rows), *problem.sensing_leak.seen_by(combiners))
+    for t, (channel, direct, _) in enumerate(problem.targets):
+        row, u = program.n_dl + t, combiners[:, t : t + 1]
+        program.signals[row] = (u[:, 0].conj() @ channel).conj()
+        own = (0.0, None) if direct is None else direct.seen_by(u)
+        _hear(program, (1 + t, slice(row, row + 1)), *own)
+
+
+def _hear(program: Program, where: Any, vectors: Any, blocks: Blocks | None) -> None:
+    """Set E = vvᴴ + blockdiag(blocks) for some families and rows."""
+    program.vectors[where] = vectors
+    program.errors[where] = 0.0 if blocks is None else blocks

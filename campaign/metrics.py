@@ -119,7 +119,7 @@ def _with_one_more(case: Case, dim: str) -> Case:
             else _STORED_DIMS.get(name, ())
         )
         for axis, along in enumerate(dims):
-            if along in (dim, *_GROWS_WITH.get(dim, ())):
+            if along in (dim, *_GROWS_WITH.get(dim, ())) and array.shape[axis]:
                 count = parameters["antennas_per_ap"] if along.endswith("antenna") else 1
                 added = np.take(array, range(-count, 0), axis, mode="wrap")
                 if added.dtype.kind == "c":

@@ -1,6 +1,7 @@
 """Users' metrics, and the extras of their schemes."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -136,3 +137,33 @@ def test_extras_are_stored_for_the_schemes_that_give_them(tmp_path, out):
     assert (data["gain"] == 0.1).equals(designed)
     with pytest.raises(InputError, match=r"grid\.gain: the store has a variable"):
         run(out, f"schemes=cps,{scheme(tmp_path, 'gain=0.1')}", "grid.gain=0.1,0.2")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"duplex": "tdd"}, {"n_targets": 2}, {"ap_modes": "search"}, {"outage_target": 0.1}],
+    ids=lambda options: next(iter(options)),
+)
+def test_vectors_keep_their_nodes_under_every_option(out, options):
+    def each(r, *, antennas_per_ap):
+        by_ap = abs(r["w_sensing"]).reshape(len(r["dl_power_w"]), -1).sum(axis=1)
+        heard = abs(r["combiner"].reshape(-1, antennas_per_ap, *r["combiner"].shape[1:]))
+        by_ul_ap = heard.reshape(len(heard), -1).sum(axis=1)
+        return {"a": r["se_dl"], "b": abs(r["h_ul"]).sum(axis=0), "c": by_ap, "d": by_ul_ap}
+
+    data = measured(out, each, schemes="sdr_ao", seeds=1, **options)
+    assert [data[name].dims[-1] for name in "abcd"] == ["dl_ue", "ul_ue", "dl_ap", "ul_ap"]
+    np.testing.assert_array_equal(campaign.replay(out, 0)["c"], data["c"].isel(seed=0))
+
+
+def test_a_mended_metric_is_rerun(tmp_path, out):
+    file = write(
+        tmp_path, "m.py", "def m(r, *, Level=1.0): return Level / (r.llr_h0 - r.llr_h0).item()"
+    )
+    asked = small(out, f"metrics={file}:m", "schemes=cps", "grid.level=1,2", ALWAYS_DETECTED)
+    assert cli("run", *asked).status == 1
+    replay = json.loads(cli("status", out, "--json").out)["failures"][0]["replay"]
+    file.write_text("def m(r, *, Level=1.0): return Level")
+    assert cli(*shlex.split(replay)[1:]).status == cli("rerun", out, "cluster=serial").status == 0
+    data = campaign.open(out)
+    assert (data["m"] == data["Level"]).all()

@@ -44,7 +44,9 @@ def bernstein(problem: Problem, combiner: Complex) -> tuple[float, float]:
 
     powers = cp.sum(cp.reshape(cp.real(cp.diag(total)), (-1, antennas), order="C"), axis=1)
     constraints = [beam >> 0 for beam in beams] + [powers <= noise * problem.ap_power_w]
-    constraints.append(heard(problem.residual.matrix.conj().T @ combiner, sum(data)) + noise == 1)
+    constraints.append(
+        heard(problem.residual.matrix.conj().T @ combiner, total - sensing) + noise == 1
+    )
     for k, (beam, target) in enumerate(zip(data, problem.dl_target, strict=True)):
         size = np.linalg.norm(problem.h_dl[:, k])
         h, root = problem.h_dl[:, k] / size, np.diag(problem.dl_error[k].repeat(antennas) ** 0.5)
@@ -61,7 +63,7 @@ def bernstein(problem: Problem, combiner: Complex) -> tuple[float, float]:
     gain = float(np.vdot(echo, echo).real)
     sdp = cp.Problem(cp.Maximize(heard(echo / math.sqrt(gain), sensing)), constraints)
     solved = backends.run(sdp, "clarabel", 1e-7).startswith("optimal")
-    return gain * sdp.value if solved else math.nan, sdp.solver_stats.solve_time
+    return gain * sdp.value if solved else math.nan, sdp.solver_stats.solve_time or math.nan
 
 
 def main() -> None:

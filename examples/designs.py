@@ -19,29 +19,34 @@ def run(experiment, *overrides, name=None):
 
 def outage(left, right):
     data = run("outage", "scenario=drone").sel(scheme="sdr_ao")
-    targets = data["outage_target"].to_numpy()[1:].astype(float)
-    free, held = data.isel(outage_target=0), data.isel(outage_target=slice(1, None))
-    for link in ("dl", "ul"):
+    unset = data["outage_target"].isnull().to_numpy()
+    free, held = data.isel(outage_target=unset.argmax()), data.isel(outage_target=~unset)
+    percent = 100 * held["outage_target"]
+    for link, marker in (("dl", "o"), ("ul", "s")):
         missed = held[f"outage_{link}"].where(held["design_status"] == OK)
-        left.loglog(targets, missed.mean(["seed", f"{link}_ue"]), "o", label=link.upper())
-    left.loglog(targets, targets, color="gray", linewidth=1, zorder=0)
-    left.set(xlabel="Outage target", ylabel="Counted outage")
+        left.plot(percent, 100 * missed.mean(["seed", f"{link}_ue"]), marker, label=link.upper())
+    left.axline((0, 0), slope=1, color="gray", linewidth=1, zorder=0)
+    left.set(xlabel="Outage target (%)", ylabel="Counted outage (%)")
     left.legend()
     lost = free["sinr_sensing_db"] - held["sinr_sensing_db"]
-    right.semilogx(targets, lost.median("seed"), "o-")
-    right.set(xlabel="Outage target", ylabel="Median sensing SINR lost (dB)", ylim=(0, None))
+    right.plot(percent, lost.median("seed"), "o-")
+    right.set(xlabel="Outage target (%)", ylabel="Median sensing SINR lost (dB)", ylim=(0, None))
 
 
 def priority(ax):
     """On one network, since a floor that is easy for one is out of reach for another."""
-    floors = "grid.sensing_target_db=range(30,49)"
+    floors = "grid.sensing_target_db=range(30,50)"
     joint = run("priority", "network_seed=0", floors)
     baselines = run("power_split", "network_seed=0", "schemes=cps,spc", name="baselines")
-    for data, scheme in ((joint, "sdr_ao"), (baselines, "cps"), (baselines, "spc")):
+    for data, scheme, label in (
+        (joint, "sdr_ao", "SDR-AO, over the floor"),
+        (baselines, "cps", "CPS, over ρ"),
+        (baselines, "spc", "SPC, over ρ"),
+    ):
         one = data.sel(scheme=scheme)
-        reached = (one["design_status"] == OK).mean("seed") > 0.5
-        sensing = one["sinr_sensing_db"].median("seed").where(reached)
-        ax.plot(sensing, one["sinr_dl_db"].min("dl_ue").median("seed"), "o-", label=scheme)
+        one = one.where(one["sinr_sensing_db"].notnull())
+        weakest = one["sinr_dl_db"].min("dl_ue")
+        ax.plot(one["sinr_sensing_db"].median("seed"), weakest.median("seed"), "o-", label=label)
     ax.set(xlabel="Median sensing SINR (dB)", ylabel="Median least DL SINR (dB)")
     ax.legend()
 
@@ -52,10 +57,8 @@ def duplex(left, right):
     plots.curve(data, "infeasible_share", "dl_target_db", right)
 
 
-def targets(left, right):
-    data = run("targets")
-    plots.curve(data, "sinr_sensing_db", "n_targets", left, statistic="median")
-    plots.curve(data, "sinr_sensing_true_db", "n_targets", right, statistic="p05")
+def targets(ax):
+    plots.curve(run("targets"), "sinr_sensing_db", "n_targets", ax, statistic="median")
 
 
 def ap_modes(left, right):
@@ -67,10 +70,10 @@ def ap_modes(left, right):
 
 
 def main(folder):
-    for draw, panels in ((outage, 2), (priority, 1), (duplex, 2), (targets, 2), (ap_modes, 2)):
+    for draw, panels in ((outage, 2), (priority, 1), (duplex, 2), (targets, 1), (ap_modes, 2)):
         figure = Figure(figsize=(4.5 * panels + 0.5, 3.4), layout="constrained")
         draw(*figure.subplots(1, panels, squeeze=False)[0])
-        figure.savefig(Path(folder) / f"{draw.__name__}.png", dpi=110)
+        figure.savefig(Path(folder) / f"design_{draw.__name__}.png", dpi=110)
 
 
 if __name__ == "__main__":

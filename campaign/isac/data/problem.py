@@ -79,9 +79,9 @@ class Problem:
     def __post_init__(self) -> None:
         for value in (*vars(self).values(), *chain(*self.other_targets)):
             if type(value) is np.ndarray:
-                value.setflags(False)
+                value.setflags(write=False)
             elif type(value) is Leak:
-                value.matrix.setflags(False)
+                value.matrix.setflags(write=False)
 
     @cached_property
     def targets(self) -> tuple[Target, ...]:

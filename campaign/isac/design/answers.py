@@ -10,6 +10,7 @@ from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start, best_combiners, best_uplink, least_ul_power
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import Uplink, dl_sinr, sensing_sinr
+from campaign.isac.world.answers import as_array
 from campaign.parts.contract import Part
 
 _REQUIRED = ("w_dl", "w_sensing")
@@ -43,59 +44,40 @@ def as_design(part: Part, problem: Problem, start: Start, answer: Any) -> Design
             f"must return None, or a dict of {' and '.join(_REQUIRED)} and optionally "
             f"{', '.join(_OPTIONAL)}; got {got}"
         )
-    (n_tx, _), (n_rx, n_ul), n_targets = (
-        problem.h_dl.shape,
-        problem.h_ul.shape,
-        len(problem.targets),
-    )
+    beams, (n_rx, n_ul) = _beams(part, problem, answer), problem.h_ul.shape
 
-    def array(key: str, *shapes: tuple[int, ...]) -> Complex:
-        return _as_array(part, key, answer[key], shapes)
-
-    def combiners(key: str, count: int) -> Complex:
-        if not (given := array(key, (n_rx, count))).any(axis=0).all():
+    def combiners(key: str, count: int, axes: str) -> Complex:
+        given = as_array(part, key, answer[key], (n_rx, count), axes, complex)
+        if not given.any(axis=0).all():
             raise part.error(f"returned a {key} that is zero")
         return unit_columns(given)
 
-    w_sensing = array("w_sensing", (n_tx, n_targets), (n_tx, 1))
-    if w_sensing.shape[1] < n_targets:  # one beam for all: each target gets an equal share
-        w_sensing = w_sensing.repeat(n_targets, axis=1) / np.sqrt(n_targets)
-    beams = np.concatenate([array("w_dl", problem.h_dl.shape), w_sensing], axis=1)
-
     uplink = start.uplink
     if fixed := "ul_combiner" in answer:
-        uplink = Uplink.through(problem, combiners("ul_combiner", n_ul))
+        uplink = Uplink.through(problem, combiners("ul_combiner", n_ul, "(N_rx, K_ul)"))
     if "ul_power_w" in answer:
-        given = array("ul_power_w", (n_ul, 1))[:, 0]
-        if (given.real < 0).any() or given.imag.any():
-            raise part.error("returned an ul_power_w that is negative or complex")
-        ul_power = given.real.copy()
+        ul_power = as_array(part, "ul_power_w", answer["ul_power_w"], (n_ul,), "(K_ul,)", float)
+        if (ul_power < 0).any():
+            raise part.error("returned a negative ul_power_w")
         uplink = uplink if fixed else best_uplink(problem, uplink, beams, ul_power)
     else:
         uplink, least = least_ul_power(problem, uplink, beams, start.ul_power, fixed=fixed)
         ul_power = start.ul_power if least is None else np.minimum(least, problem.ue_power_w)
     if "combiner" in answer:
-        sensing = combiners("combiner", n_targets)
+        sensing = combiners("combiner", len(problem.targets), "(N_rx, T)")
     else:
         sensing = best_combiners(problem, beams, ul_power, start.combiners)
     return Design(beams, ul_power, sensing, uplink, extras=_extras(part, answer.get("extras", {})))
 
 
-def _as_array(part: Part, key: str, value: Any, shapes: tuple[tuple[int, ...], ...]) -> Complex:
-    """A matrix of one of these shapes. Where it has one column, a vector or a row will do."""
-    try:
-        array = np.asarray(value, dtype=complex)
-    except (TypeError, ValueError):
-        raise part.error(f"returned a {key} that is not an array of numbers") from None
-    if not np.isfinite(array).all():
-        raise part.error(f"returned a {key} that holds NaN or infinity")
-    for rows, columns in shapes:
-        if array.shape == (rows, columns) or (
-            columns == 1 and np.atleast_2d(array).shape == (1, rows)
-        ):
-            return array.reshape(rows, columns)
-    wanted = shapes[0][:1] if shapes[0][1] == 1 else shapes[0]
-    raise part.error(f"returned a {key} of shape {array.shape}, not {wanted}")
+def _beams(part: Part, problem: Problem, answer: Mapping[str, Any]) -> Complex:
+    """One sensing beam for several targets is shared equally among them."""
+    n_tx, n_targets = len(problem.h_dl), len(problem.targets)
+    count = 1 if n_targets == 1 or np.array(answer["w_sensing"], object).size == n_tx else n_targets
+    w_dl = as_array(part, "w_dl", answer["w_dl"], problem.h_dl.shape, "(N_tx, K_dl)", complex)
+    given = as_array(part, "w_sensing", answer["w_sensing"], (n_tx, count), "(N_tx, T)", complex)
+    shares = n_targets // count
+    return np.concatenate([w_dl, given.repeat(shares, axis=1) / np.sqrt(shares)], axis=1)
 
 
 def _extras(part: Part, extras: Any) -> dict[str, float]:

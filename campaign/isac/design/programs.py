@@ -54,7 +54,7 @@ def build_program(problem: Problem, uplink: Uplink, combiners: Complex | None) -
 
 def with_combiners(program: Program, problem: Problem, combiners: Complex) -> Program:
     """The problem's program for other sensing combiners, and the same UL combiners."""
-    changed = Program(*(part.copy() for part in program[:4]), *program[4:])
+    changed = Program._make([*(part.copy() for part in program[:4]), *program[4:]])
     _write_sensing_rows(changed, problem, combiners)
     return changed
 

@@ -74,11 +74,11 @@ def test_answers_are_judged_like_any_other(answer, status):
         (CPS.beams, PartError, "got ndarray"),
         ({"w_dl": BEAMS["w_dl"]}, PartError, r"got \['w_dl'\]"),
         (BEAMS | {"ul_power": [0, 0]}, PartError, "'ul_power'"),
-        (BEAMS | {"w_dl": BEAMS["w_dl"].T}, PartError, r"w_dl of shape \(2, 6\), not \(6, 2\)"),
-        (BEAMS | {"w_dl": "zero"}, PartError, "w_dl that is not an array of numbers"),
-        (BEAMS | {"w_sensing": np.full(6, np.nan)}, PartError, "w_sensing that holds NaN"),
-        (BEAMS | {"ul_power_w": [-1, 0]}, PartError, "negative or complex"),
-        (BEAMS | {"ul_power_w": [1j, 0]}, PartError, "negative or complex"),
+        (BEAMS | {"w_dl": BEAMS["w_dl"].T}, PartError, r"w_dl with shape \(2, 6\).*\(6, 2\)"),
+        (BEAMS | {"w_dl": "zero"}, PartError, "w_dl that is no array of numbers"),
+        (BEAMS | {"w_sensing": np.full(6, np.nan)}, PartError, "NaN or infinity in w_sensing"),
+        (BEAMS | {"ul_power_w": [-1, 0]}, PartError, "negative ul_power_w"),
+        (BEAMS | {"ul_power_w": [1j, 0]}, PartError, "must be real"),
         (BEAMS | {"combiner": np.zeros(6)}, PartError, "combiner that is zero"),
     ],
 )
@@ -110,6 +110,13 @@ def test_a_column_or_a_row_will_do_for_a_vector(shape):
     result = returning(BEAMS | given | {"ul_power_w": CPS.ul_power[:, None]})
     for found, expected in zip(result[:3], CPS[:3], strict=True):
         np.testing.assert_allclose(found, expected)
+
+
+def test_a_scheme_for_one_target_shares_its_beam_among_several():
+    zero_forcing = runpy.run_path(EXAMPLES / "zero_forcing.py")["zero_forcing"]
+    (one,), (two,) = (records(1, [zero_forcing], n_targets=count) for count in (1, 2))
+    assert np.isfinite(two["target_sinr_db"]).all()
+    assert two["dl_power_w"] == pytest.approx(one["dl_power_w"])
 
 
 def test_a_zero_sensing_beam_is_not_ok():

@@ -29,16 +29,16 @@ def solve(program: Program, restart: Real | None = None) -> tuple[Solution | Non
     size = len(noise) + len(ap_power) + len(ue_power)
     shape = (2, size + n_beams + len(ue_power) + 1)
     white, blocks = _errors(program)
-    beams, ul_power, prices = (
-        np.empty((n_tx, n_beams), complex),
-        np.empty(len(ue_power)),
-        np.empty(size),
-    )
-    for attempt in range(restart is None or restart.shape != shape, 3):
-        state = np.zeros(shape) if attempt or restart is None else restart.copy()
+    beams, ul_power = np.empty((n_tx, n_beams), complex), np.empty(len(ue_power))
+    prices = np.empty(size)
+    attempts: list[tuple[Real | None, bool]] = [(None, False), (None, True)]
+    if restart is not None and restart.shape == shape:
+        attempts.insert(0, (restart, False))
+    for earlier, cautious in attempts:
+        state = np.zeros(shape) if earlier is None else earlier.copy()
         outcome, level, bound, _ = compiled()(
             signals, vectors, white, blocks, coupling, noise, targets, ap_power, ue_power,
-            n_dl, maximise_dl, attempt == 2, state, beams, ul_power, prices,
+            n_dl, maximise_dl, cautious, state, beams, ul_power, prices,
         )  # fmt: skip
         if outcome == method.OPTIMAL:
             return Solution(beams, ul_power, level, bound, "native", state), prices

@@ -52,9 +52,10 @@ def test_every_solve_names_its_solver(monkeypatch):
 
 
 @pytest.mark.parametrize("scheme", ["sdr_ao", "spc", "comm_only"])
-def test_clarabel_stands_behind_scs(scheme, break_solver):
-    break_solver(lambda solver, _: solver == "scs")
-    record = scored(pose(1, **SMALL), scheme, "scs")
+@pytest.mark.parametrize("first", ["scs", "mosek"])
+def test_clarabel_stands_behind_the_others(first, scheme, break_solver):
+    break_solver(lambda solver, _: solver == first)
+    record = scored(pose(1, **SMALL), scheme, first)
     assert SOLVERS[record["solver_used"]] == "clarabel_fallback"
     assert record["design_status"] != Status.INFEASIBLE
 
@@ -65,6 +66,36 @@ def test_a_solver_error_is_never_read_as_infeasible(scheme, calls, break_solver)
     break_solver(lambda _, call: call in calls)
     with pytest.raises(SolverError, match="clarabel failed"):
         design(pose(1, **SMALL), scheme, "clarabel")
+
+
+def test_an_exception_of_moseks_own_is_a_solver_error(monkeypatch):
+    class Error(Exception):
+        """Like mosek.Error, it derives from nothing that CVXPY knows."""
+
+    def refuse(self, **options):
+        raise Error("All licence tokens are in use")
+
+    monkeypatch.setattr(cp.Problem, "solve", refuse)
+    with pytest.raises(
+        SolverError, match=r"mosek failed: All licence .* fallback, clarabel failed"
+    ):
+        design(pose(1, **SMALL), "sdr_ao", "mosek")
+
+
+@pytest.mark.parametrize("scheme", ["sdr_ao", "comm_only"])
+@pytest.mark.parametrize(("dl_db", "ul_db"), [(-100, 0), (0, -100), (-100, -100)])
+def test_targets_of_minus_100_db_give_the_native_solvers_design(dl_db, ul_db, scheme):
+    problem = pose(1, **SMALL, dl_target_db=dl_db, ul_target_db=ul_db)
+    ours, theirs = (scored(problem, scheme, s, ao_max_iterations=1) for s in ("native", "clarabel"))
+    key = "sinr_sensing_db" if scheme == "sdr_ao" else "sinr_dl_db"
+    assert np.min(theirs[key]) == pytest.approx(np.min(ours[key]), abs=0.005)
+
+
+def test_scales_beyond_clarabel_give_an_error_that_names_the_way_out():
+    problem = pose(4, **SMALL, noise_dbm=-200, ue_power_w=0.001)
+    assert scored(problem, ao_max_iterations=1)["design_status"] == Status.OK
+    with pytest.raises(SolverError, match="solver=native"):
+        design(problem, "sdr_ao", "clarabel")
 
 
 @pytest.mark.parametrize("maximise_dl", [False, True])

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from campaign.isac.algebra.arrays import to_db
+from campaign.isac.algebra.arrays import from_db, to_db
 from campaign.isac.algebra.covariance import as_matrices
 from campaign.isac.data.receivers import starting_point
 from campaign.isac.data.result import SOLVERS, Status
@@ -39,7 +39,7 @@ def test_every_verdict_is_borne_out_by_its_beams_and_prices():
     for program, solution, prices in random_solves(range(450)):
         assert is_proved(program, solution, prices)
         kinds[program.errors.ndim, "infeasible" if solution is None else program.maximise_dl] += 1
-    assert len(kinds) == 6, "white and dense errors, each infeasible and with both objectives"
+    assert len(kinds) == 6, "white and block errors, each infeasible and with both objectives"
 
 
 def test_the_check_rejects_false_claims():
@@ -117,8 +117,8 @@ def test_reaches_the_optimum_of_the_relaxation(seed, dl_target_db):
 def test_both_forms_agree_on_either_side_of_a_lane_boundary(n_dl_aps, n_dl_ues, n_ul_ues):
     sizes = {"n_dl_aps": n_dl_aps, "n_dl_ues": n_dl_ues, "n_ul_ues": n_ul_ues}
     white = first_program(pose(3, **sizes, tau_p=16, dl_target_db=-15, ul_target_db=-10))
-    dense = white._replace(errors=np.stack([as_matrices(each, 4) for each in white.errors]))
-    answers = [native.solve(program) for program in (white, dense)]
+    blocks = white._replace(errors=np.stack([as_matrices(each, 4) for each in white.errors]))
+    answers = [native.solve(program) for program in (white, blocks)]
     assert all(is_proved(white, *answer) for answer in answers)
     assert answers[0][0].level == pytest.approx(answers[1][0].level, rel=1e-6)
 
@@ -147,8 +147,40 @@ def test_converges_like_newtons_method_and_faster_from_a_restart(angular_spread_
         assert len(iterations) == len(result.trace), "no solve needed a second attempt"
         cold.append(iterations[0])
         warm += iterations[1:]
-    assert np.mean(cold) < 10
-    assert np.mean(warm) < np.mean(cold) / 2
+    assert np.mean(cold) < 7
+    assert np.mean(warm) < 0.75 * np.mean(cold)
+
+
+@pytest.mark.parametrize("angular_spread_deg", [None, 10])
+def test_a_restart_serves_targets_that_moved(angular_spread_deg, iterations):
+    rng = np.random.default_rng(0)
+    for seed in range(20):
+        program = first_program(pose(seed, angular_spread_deg=angular_spread_deg))
+        restart = native.solve(program)[0].restart
+        moved = program._replace(targets=program.targets * [*from_db(rng.uniform(-1, 1, 4)), 1])
+        assert is_proved(moved, *native.solve(moved, restart))
+    assert len(iterations) == 40, "no solve needed a second attempt"
+    assert sum(iterations[1::2]) < 0.8 * sum(iterations[::2])
+
+
+def test_the_cautious_attempt_gives_the_same_verdicts(monkeypatch):
+    solves, kernel = list(random_solves(range(40))), native.compiled()
+
+    def only_cautious(*arguments):
+        cautious = arguments[11]
+        return kernel(*arguments) if cautious else (interior_point.UNDECIDED, np.nan, np.nan, 0)
+
+    monkeypatch.setattr(native, "compiled", lambda: only_cautious)
+    for program, solution, _ in solves:
+        again, prices = native.solve(program)
+        assert (again is None) == (solution is None)
+        assert is_proved(program, again, prices)
+
+
+def test_a_restart_of_another_shape_is_ignored():
+    small, program = first_program(pose(0, **SMALL)), first_program(pose(0))
+    again, _ = native.solve(program, native.solve(small)[0].restart)
+    np.testing.assert_array_equal(again.beams, native.solve(program)[0].beams)
 
 
 def test_a_useless_restart_changes_nothing():

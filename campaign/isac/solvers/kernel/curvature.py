@@ -10,7 +10,7 @@ only first term. The curvatures are summed over beams, and then carried from the
 """
 
 from campaign.isac.algebra.compiled import kernel
-from campaign.isac.solvers.kernel.lanes import WIDTH, groups, lane_sum, real_dot
+from campaign.isac.solvers.kernel.lanes import WIDTH, groups, real_dot
 from campaign.isac.solvers.kernel.tables import (
     Table,
     across,
@@ -77,10 +77,6 @@ def carry_blocks(terms: Terms, work: Workspace, found: Prices, hessian: Table) -
     for ap in range(n_aps):
         blocks[ap, ap] += work.diagonal[ap]
         work.diagonal[ap] = 0.0
-    for error in range(n_errors):
-        for other in range(error + 1):
-            blocks[n_aps + error, n_aps + other] += lane_sum(work.overlaps[error, other])
-            work.overlaps[error, other] = 0.0
     for block in range(count):
         for other in range(block):
             blocks[other, block] = blocks[block, other]

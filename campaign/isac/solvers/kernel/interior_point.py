@@ -19,8 +19,9 @@ from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.kernel import white
 from campaign.isac.solvers.kernel.lanes import groups, lane_sum
-from campaign.isac.solvers.kernel.newton import System, empty_system, newton_step, start
+from campaign.isac.solvers.kernel.newton import System, empty_system, newton_step
 from campaign.isac.solvers.kernel.prices import evaluate
+from campaign.isac.solvers.kernel.start import start
 from campaign.isac.solvers.kernel.tables import (
     SPARE,
     Table,
@@ -48,7 +49,8 @@ SIGNATURE = (
 
 _GAP = 1e-6  # relative, between the level reached and its bound
 _MISS = 1e-7  # relative, on any constraint
-_RESTART_GAP = 1e-2  # the iterate at this gap is still central enough for a similar problem
+_FINAL_GAP = 1e-7  # from here on, an iterate nearly always passes
+_RESTART_GAP = 1e-3  # the first iterate within this gap is kept for a similar problem
 _MAX_ITERATIONS = 100
 _UNPRICED = 1e-60  # the factor on a price that should be zero, but must have an inverse
 
@@ -119,8 +121,8 @@ def _iterate(
     restart: Table,
 ) -> tuple[int, float, float, int]:
     """Take Newton steps until y and z prove a verdict. Returns what `interior_point` does."""
-    size, count, first, last, state, _, _, hessian, _ = system
-    beams, passes = terms.n_beams, 3 if cautious else 1
+    size, count, first, last, state, values, jacobian, hessian, _ = system
+    beams = terms.n_beams
     # A y that stays valid with the objective's rows unpriced is a ray: no design exists.
     seek_ray = refuted = restart_kept = False
     for iteration in range(_MAX_ITERATIONS):
@@ -136,13 +138,15 @@ def _iterate(
             products += state[0, i] * state[1, i]
         for beam in range(beams):
             found.multipliers[beam] = state[1, size + beam]
+        for row in range(terms.n_rows):
+            found.loads[row] = state[1, size + count - 1] * abs(jacobian[count - 1, row])
         gap = products / total
         if not gap < math.inf:
             break
 
         # An evaluation that should end in a verdict leaves out the Hessian.
-        final = seek_ray or (gap < _GAP and not refuted)
-        evaluate(terms, work, found, y, hessian, passes, not final)
+        final = seek_ray or (gap < _FINAL_GAP and not refuted)
+        evaluate(terms, work, found, y, hessian, cautious, not final)
         valid, ray = _linearise(system, beams, found, y, targets, total)
         if valid and seek_ray:
             return INFEASIBLE, math.nan, math.nan, iteration
@@ -157,12 +161,15 @@ def _iterate(
             seek_ray, refuted = False, refuted or not seek_ray
             continue
 
+        # A price is concave, and so falls short of the slack that the last step gave it.
+        for i in range(size, size + beams):
+            state[0, i] = min(max(values[i - size], state[0, i] / 3), state[0, i])
         if gap < _RESTART_GAP and not restart_kept:
             restart_kept = True
             for i in range(size + count):
                 restart[0, i], restart[1, i] = state[0, i], state[1, i]
         # The least share of the gap that a step keeps. More is slower and steadier.
-        newton_step(system, products, 0.25 if cautious else max(min(0.2 * gap, 0.02), 0.002))
+        newton_step(system, products, 0.25 if cautious else max(min(0.2 * gap, 0.05), 0.001))
         seek_ray = ray
     return UNDECIDED, math.nan, math.nan, iteration
 
@@ -220,10 +227,9 @@ def interior_point(
         jacobian[beams + j, rows + n_aps + j] = 1.0
         jacobian[count - 1, rows + n_aps + j] = -ue_power[j]
     kept = view(restart)
-    for i in range(size + count):
-        state[0, i], state[1, i] = kept[0, i], kept[1, i]
-    if state[0, 0] == 0.0:
-        start(system, signals, coupling, noise, targets, ap_power, ue_power)
+    start(
+        system, signals, coupling, noise, targets, ap_power, ue_power, maximise_dl, cautious, kept
+    )
 
     verdict = _iterate(terms, work, system, found, y, view(targets), cautious, kept)
     for i in range(size):

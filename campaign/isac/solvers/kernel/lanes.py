@@ -129,6 +129,17 @@ _define(operator.truediv, _divide)
 
 
 @intrinsic
+def conjugate_times(_: Any, left: Any, right: Any) -> Any:
+    """conjugate_times(left, right): left*·right, for complex lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = map(split, (builder, builder), signature.args, arguments)
+        return join(builder, conjugate_multiply(builder, *parts))
+
+    return COMPLEX_LANES(COMPLEX_LANES, COMPLEX_LANES), emit
+
+
+@intrinsic
 def real_dot(_: Any, left: Any, right: Any) -> Any:
     """real_dot(left, right): Re(left*·right), as lanes unless both are scalars."""
     scalar = isinstance(left, types.Number) and isinstance(right, types.Number)

@@ -1,15 +1,14 @@
-"""The interior-point method's state, where it starts, and how it moves.
+"""The interior-point method's state, and how it moves.
 
 The state is a table of two rows, [y, s] and [ω, z], whose products the method drives to zero.
 """
 
 from typing import Any, NamedTuple
 
-from campaign.isac.algebra.arrays import Complex, Real
 from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.kernel.factors import real_factor, real_solve
-from campaign.isac.solvers.kernel.lanes import groups, lane_sum, real_dot
-from campaign.isac.solvers.kernel.tables import Table, dot, in_lanes, reals, transposed, view
+from campaign.isac.solvers.kernel.lanes import groups, lane_sum
+from campaign.isac.solvers.kernel.tables import Table, dot, in_lanes, reals, transposed
 
 
 class System(NamedTuple):
@@ -42,49 +41,6 @@ def empty_system(memory: Any, size: int, count: int, first: int, last: int) -> S
 
 
 @kernel
-def start(
-    system: System,
-    signals: Complex,
-    coupling: Real,
-    noise: Real,
-    targets: Real,
-    ap_power: Real,
-    ue_power: Real,
-) -> None:
-    """A centred point on the problem's own scale. The factors affect speed alone."""
-    (beams, antennas), (rows, n_powers), n_aps = signals.shape, coupling.shape, len(ap_power)
-    size, first, last, state = system.size, system.first, system.last, system.state[0]
-    budget = cost = 0.0
-    for ap in range(n_aps):
-        budget += ap_power[ap]
-    for beam in range(beams):
-        gain = 0.0
-        for n in range(antennas):
-            signal = view(signals)[beam, n]
-            gain += real_dot(signal, signal)
-        state[size + beam] = 1.0 / gain
-        if first <= beam < last:
-            cost += targets[beam] / gain
-    worth = budget / cost  # the objective, were there no interference and unit noise
-    for beam in range(beams):
-        state[size + beam] /= cost
-        boost = 3.0 * worth / noise[beam] if first <= beam < last else 100.0
-        state[beam] = boost * state[size + beam] * targets[beam]
-    for row in range(beams, rows):
-        state[row] = 0.01 * worth / abs(noise[row])
-    for ap in range(n_aps):
-        state[rows + ap] = worth / n_aps / ap_power[ap]
-    for j in range(n_powers):
-        total = state[rows + n_aps + j] = 0.01 * worth / ue_power[j]
-        for row in range(rows):
-            total += abs(view(coupling)[row, j]) * state[row]
-        state[size + beams + j] = total
-    state[size + beams + n_powers] = worth
-    for i in range(size + system.count):
-        system.state[1, i] = 0.1 * worth / state[i]
-
-
-@kernel
 def newton_step(system: System, gap: float, centring: float) -> None:
     """Move the state by Mehrotra's predictor and corrector. `gap` is the sum of its products."""
     size, count, first, last, state, values, jacobian, matrix, scratch = system
@@ -108,7 +64,7 @@ def newton_step(system: System, gap: float, centring: float) -> None:
     drift = 0.0
     for c in range(count):
         drift += dual[size + c] * abs(values[c] - primal[size + c])
-    floor, length = max(centring, min(0.03 * drift / gap, 0.1)), 0.0
+    floor, length = max(centring, min(0.015 * drift / gap, 0.3)), 0.0
     for corrector in range(2):
         for c in range(count):
             weights[c] = aims[size + c] - dual[size + c] * (values[c] * inverse[size + c] - 1.0)
@@ -133,7 +89,8 @@ def newton_step(system: System, gap: float, centring: float) -> None:
             for i in range(pairs):
                 predicted += (primal[i] + length * move[i]) * (dual[i] + length * dual_move[i])
             shrink = predicted / gap
-            aim = min(max(shrink * shrink * shrink, floor), 1.0) * gap / pairs
+            cube = shrink * shrink * shrink
+            aim = min(max(cube * cube, floor), 1.0) * gap / pairs
             for i in range(pairs):
                 aims[i] = (aim - length * move[i] * dual_move[i]) * inverse[i]
     for i in range(pairs):

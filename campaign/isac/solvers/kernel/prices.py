@@ -27,6 +27,8 @@ from campaign.isac.solvers.kernel.terms import Terms
 from campaign.isac.solvers.kernel.workspace import Prices, Workspace
 
 _JITTER = 1 + 2e-15  # on the diagonal, so that rounding leaves Λ⁻¹ + G positive definite
+_PASSES = 3  # to find x, when cautious
+_NEGLIGIBLE = 3e-3  # the share below which an error is left out of the curvature
 
 
 @kernel
@@ -103,6 +105,8 @@ def _record(terms: Terms, work: Workspace, found: Prices, family: int, beam: int
         if c != own:
             gradient[terms.owners[family, c]] += scale * real_dot(amplitudes[c], amplitudes[c])
             cost += work.inverses[c] * real_dot(mix[c], mix[c])
+    for k in range(groups(terms.n_rows)):
+        in_lanes(found.loads)[k] += found.multipliers[beam] * in_lanes(gradient)[k]
     found.values[beam] = real_dot(mix[own], mix[own]) / cost
 
 
@@ -113,7 +117,7 @@ def evaluate(
     found: Prices,
     y: Table,
     hessian: Table,
-    passes: int,
+    cautious: bool,
     curved: bool,
 ) -> None:
     """Fill `found`. If `curved`, add −Σ z_b ∇²f_b to the Hessian's lower triangle."""
@@ -124,24 +128,27 @@ def evaluate(
     for ap in range(n_aps):
         work.reciprocals[ap] = 1.0 / work.weights[ap]
 
-    for beam in range(n_beams):
+    for beam in range(n_beams - 1, -1, -1):  # a sensing beam is most of each load
         family = max(beam - n_dl + 1, 0)
         own, direction = terms.ranks[family] - 1 if family else beam, found.directions[beam]
-        if family or not beam:
+        if beam >= n_dl - 1:
             _factor(terms, work, family, y)
-        _direct(terms, work, family, own, direction, passes)
+        _direct(terms, work, family, own, direction, _PASSES if cautious else 1)
         wanted = work.mixes[2, own]
         found.scales[beam] = 1.0 / real_dot(wanted, wanted)
         found.gains[beam] = 2.0 * found.multipliers[beam] * wanted.real * work.inverses[own]
-        weight = 2.0 * found.multipliers[beam] * found.scales[beam]
         if n_errors:
-            blocks.differentiate(terms, work, family, direction, weight, curved)
-        elif curved:
-            white.differentiate(terms, work, family, weight)
+            blocks.slopes(terms, work, family, direction)
         _record(terms, work, found, family, beam, own)
         if curved:
+            weight = 2.0 * found.multipliers[beam] * found.scales[beam]
+            if n_errors:
+                count = blocks.choose(terms, work, found, beam, 0.0 if cautious else _NEGLIGIBLE)
+                blocks.pull(terms, work, family, direction, count, weight)
+            else:
+                white.pull(terms, work, family, weight)
             curvature.add_beam(terms, work, family, own, weight)
-            if beam + 1 >= n_dl:
+            if family or not beam:
                 curvature.carry_vectors(terms, work, family, hessian)
     if curved:
         curvature.carry_blocks(terms, work, found, hessian)

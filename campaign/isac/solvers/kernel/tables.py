@@ -120,13 +120,13 @@ def _set(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def transposed(_: Any, table: Any) -> Any:
-    """transposed(table): a view with its two axes exchanged."""
+    """transposed(table): a view with its first axis moved to the end."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, strides = _opened(builder, table, arguments[0])
-        return _closed(builder, signature.return_type, data, strides[::-1])
+        return _closed(builder, signature.return_type, data, strides[1:] + strides[:1])
 
-    return TableType(table.element, 2, False, table.gap)(table), emit
+    return TableType(table.element, table.ndim, False, table.gap)(table), emit
 
 
 @intrinsic

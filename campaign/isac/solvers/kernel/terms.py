@@ -26,7 +26,8 @@ class Terms(NamedTuple):
     ranks: Table  # (F,): R, the columns of V. A sensing beam's signal is the last of them.
     vectors: Table  # (F, K, R, N) lanes: V
     owners: Table  # (F, R): each column's row
-    errors: Table  # (K, N, E, N) lanes
+    errors: Table  # (K, E, N, N) lanes
+    error_owners: Table  # (E,)
     hears: Table  # (F, E): 1 if the family has this error, else 0
     chain: Table  # (M + E, L + M)
 
@@ -46,7 +47,8 @@ def empty_terms(
         integers(memory, (families,)),
         complex_lanes(memory, (families, groups(n_aps), most, per_ap)),
         integers(memory, (families, most)),
-        complex_lanes(memory, (groups(n_aps), per_ap, n_errors, per_ap)),
+        complex_lanes(memory, (groups(n_aps), n_errors, per_ap, per_ap)),
+        integers(memory, (n_errors,)),
         reals(memory, (families, n_errors)),
         reals(memory, (n_aps + n_errors, rows + n_aps)),
     )
@@ -112,9 +114,10 @@ def enter_errors(terms: Terms, white: Real, blocks: Complex, numbers: Any) -> No
             if error >= 0:
                 terms.hears[family, error] = terms.chain[n_aps + error, row] = 1.0
             if error == entered:
+                terms.error_owners[error] = row
                 entered += 1
                 for ap in range(n_aps):
                     for n in range(per_ap):
-                        line = across(terms.errors, ap)[n, error]
+                        line = across(terms.errors, ap)[error, n]
                         for j in range(per_ap):
                             line[j] = source[(ap * per_ap + n) * per_ap + j]

@@ -31,7 +31,7 @@ def gram(terms: Terms, work: Workspace, family: int) -> None:
 
 
 @kernel
-def differentiate(terms: Terms, work: Workspace, family: int, weight: float) -> None:
+def pull(terms: Terms, work: Workspace, family: int, weight: float) -> None:
     """Turn the selectors' pulls from Vᴴg into VᴴD⁻¹g, and add their gᴴD⁻¹g to the curvature."""
     for k in range(groups(terms.n_aps)):
         reciprocals = in_lanes(work.reciprocals)[k]

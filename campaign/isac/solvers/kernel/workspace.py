@@ -4,14 +4,15 @@ from typing import Any, NamedTuple
 
 from campaign.isac.algebra.compiled import kernel
 from campaign.isac.solvers.kernel.lanes import groups
-from campaign.isac.solvers.kernel.tables import Table, complex_lanes, complexes, real_lanes, reals
+from campaign.isac.solvers.kernel.tables import Table, complex_lanes, complexes, integers, reals
 from campaign.isac.solvers.kernel.terms import Terms
 
 
 class Prices(NamedTuple):
-    """What `prices.evaluate` finds for each beam. It is given the multipliers."""
+    """What `prices.evaluate` finds for each beam. It is given the first two."""
 
     multipliers: Table  # (B,): z
+    loads: Table  # (L,): given as z_last·|noise|, to which each beam adds z·∇f
     values: Table  # (B,): a lower bound on f
     directions: Table  # (B, K, N) lanes: x, to any scale
     scales: Table  # (B,): 1/|signalᴴx|²
@@ -25,7 +26,15 @@ def empty_prices(memory: Any, terms: Terms, size: int) -> Prices:
     by_beam = reals(memory, (4, beams))
     directions = complex_lanes(memory, (beams, groups(terms.n_aps), terms.per_ap))
     gradients = reals(memory, (beams, size))
-    return Prices(by_beam[0], by_beam[1], directions, by_beam[2], gradients, by_beam[3])
+    return Prices(
+        by_beam[0],
+        reals(memory, (size,)),
+        by_beam[1],
+        directions,
+        by_beam[2],
+        gradients,
+        by_beam[3],
+    )
 
 
 class Workspace(NamedTuple):
@@ -54,8 +63,8 @@ class Workspace(NamedTuple):
     # For other errors:
     roots: Table  # (K, N, N) lanes: the Cholesky factors of D
     whitened: Table  # (K, R, N) lanes: their inverses times V
-    error_pulls: Table  # (E, R) lanes, to be summed
-    overlaps: Table  # (E, E) lanes, to be summed: Σ 2z·Re gᴴD⁻¹g′
+    outer: Table  # (N, N) lanes: xxᴴ, with the lower triangle doubled
+    chosen: Table  # (E,): the errors that count in a beam's curvature
 
 
 @kernel
@@ -81,6 +90,6 @@ def workspace(memory: Any, terms: Terms) -> Workspace:
         complex_lanes(memory, (beams - n_dl + 1, most * (most + 1) // 2, groups(n_aps) - dense)),
         complex_lanes(memory, (dense, per_ap, per_ap)),
         complex_lanes(memory, (dense, most, per_ap)),
-        complex_lanes(memory, (n_errors, most)),
-        real_lanes(memory, (n_errors, n_errors)),
+        complex_lanes(memory, (per_ap, per_ap)),
+        integers(memory, (n_errors,)),
     )

@@ -12,10 +12,11 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from campaign.analysis.dimensions import point_of, without_idle_dims
+from campaign.analysis.dimensions import linked_to, point_of, without_idle_dims
 from campaign.analysis.labels import (
     SCHEME_LABELS,
     heading_of,
+    meaning_of,
     point_label,
     quantity_label,
     value_text,
@@ -55,7 +56,10 @@ def axis_label(meaning: str, units: str) -> str:
 
 
 def coordinate_label(coordinate: xr.DataArray) -> str:
-    return axis_label(heading_of(coordinate), coordinate.attrs.get("units", "1"))
+    """It names the parameters that move with the axis."""
+    label = axis_label(heading_of(coordinate), coordinate.attrs.get("units", "1"))
+    linked = [meaning_of(coordinate[name]) for name in linked_to(coordinate.name, coordinate)]
+    return label + literal(f", linked to {' and '.join(linked)}") * bool(linked)
 
 
 def evenly_spaced(coordinate: xr.DataArray, side: Axis) -> np.ndarray:

@@ -45,7 +45,7 @@ def test_a_linked_parameter_labels_lines_and_serves_as_x(ax):
     (line,) = plots.curve(data, "sinr_sensing_db", "y", ax).lines
     expected = data["sinr_sensing_db"].mean("seed").to_numpy()[::-1]
     np.testing.assert_allclose(line.get_xydata().T, [[8, 9, 10], expected])
-    assert ax.get_xlabel() == "y"
+    assert ax.get_xlabel() == "y, linked to x"
     labels = [
         line.get_label()
         for line in plots.cdf(data, "sinr_sensing_db", Figure().add_subplot()).lines

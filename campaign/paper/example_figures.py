@@ -117,7 +117,7 @@ def beampattern(results: Results, upper: Any, lower: Any) -> None:
     lower.figure.colorbar(
         filled, ax=lower, label="Power against that at the target (dB)", shrink=0.8
     )
-    draw_nodes(lower, places, on_colour=True)
+    draw_nodes(lower, places, white=True)
     lower.legend(ncols=5, columnspacing=0.4, handletextpad=0, **ABOVE)
 
 

@@ -85,7 +85,7 @@ def map(
     except OriginError as error:
         nodes = {}
         note(ax, f"no network is drawn, because {str(error).partition('. ')[0]}")
-    networks.draw_nodes(ax, nodes, on_colour=True)
+    networks.draw_nodes(ax, nodes, white=True)
     networks.legend_below(ax)
     _mark_gaps(ax, x, y, value)
     return ax

@@ -36,12 +36,12 @@ def nodes_of(replayed: xr.Dataset) -> dict[str, np.ndarray]:
     return {kind: xy[~np.isnan(xy[:, 0])] for kind, xy in places.items()}
 
 
-def draw_nodes(ax: Axes, nodes: Mapping[str, np.ndarray], *, on_colour: bool = False) -> None:
-    """Markers differ in shape, and are white `on_colour`."""
+def draw_nodes(ax: Axes, nodes: Mapping[str, np.ndarray], *, white: bool = False) -> None:
+    """Markers differ in shape, so they can be `white` where colour has another meaning."""
     for kind, xy in nodes.items():
         if len(xy):
             label, colour, marker, size = _LOOKS[kind]
-            (x, y), fill = xy.T, "white" if on_colour else colour
+            (x, y), fill = xy.T, "white" if white else colour
             drawn = ax.scatter(
                 x, y, size, fill, marker=marker, label=label, ec="k", lw=0.6, zorder=3
             )

@@ -28,7 +28,7 @@ def track(replayed: xr.Dataset, ax: Axes | None = None) -> Axes:
         raise InputError("this realization has no track: replay a campaign with track_intervals")
     tracks = replayed[list(_NEEDED)].squeeze([dim for dim in replayed.dims if dim == "seed"])
     ax = style.given_or_new(ax)
-    networks.draw_nodes(ax, nodes)
+    networks.draw_nodes(ax, nodes, white=True)
     gaps, keys = Gaps(ax), {"interval": tracks["interval"].to_numpy()}
     lines = list(style.lines(tracks, ("interval", "xy", "xy_other"), 0))
     paths = [line.data["track_true_xy_m"].transpose("interval", "xy").to_numpy() for line in lines]

@@ -35,7 +35,6 @@ class Correction(NamedTuple):
     sentence: str
     reaches: Callable[[Parameters], bool]
     holds: Callable[["xr.Dataset"], "xr.DataArray"]
-    changes_detection: bool = False
 
     def __str__(self) -> str:
         return f"{self.name} ({self.sentence})"
@@ -100,7 +99,6 @@ CORRECTIONS = (
         "under network_seed, a given position moved the other nodes",
         _is_partly_placed,
         _realizations,
-        changes_detection=True,
     ),
     Correction(
         "cps_null_space",
@@ -151,11 +149,6 @@ def touching(dataset: "xr.Dataset") -> list[Correction]:
 def may_touch(attributes: Mapping[str, Any]) -> bool:
     """From the config alone, which clears most stores without reading them."""
     return bool(_reached(attributes))
-
-
-def detection_is_current(attributes: Mapping[str, Any]) -> bool:
-    """Whether this release draws the same networks and detects alike, at every grid point."""
-    return not foreign(attributes) and not any(c.changes_detection for c in _reached(attributes))
 
 
 def _reached(attributes: Mapping[str, Any]) -> dict[Correction, np.ndarray]:

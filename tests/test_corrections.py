@@ -114,7 +114,6 @@ def test_a_touched_store_opens_with_a_warning_and_is_refused_by_name(out, tmp_pa
         data = campaign.open(out)
     assert not corrections.touching(data.sel(rcs_spread=0.1))
     assert corrections.touching(data[["sinr_sensing_db"]].sel(rcs_spread=[0.6]))
-    assert corrections.detection_is_current(data.attrs)
     for arguments in (
         ["run", *small(out, *overrides.split())],
         ["rerun", out],
@@ -133,6 +132,5 @@ def test_a_touched_store_opens_with_a_warning_and_is_refused_by_name(out, tmp_pa
 def test_a_correction_of_a_later_release_is_respected(out):
     run(out, "schemes=[]")
     edit_attributes(out, corrections=f"{corrections.stamp()['corrections']} later")
-    assert not corrections.detection_is_current(campaign.open(out).attrs)
     with pytest.raises(campaign.InputError, match="later release: later"):
         run(out, "schemes=[]", "seeds=5")

@@ -152,7 +152,7 @@ def compute(
 def _schemes_by_row(need: np.ndarray) -> Iterator[Iterable[tuple[int, Sequence[int]]]]:
     """For each column, the rows that need anything, each with the schemes that it needs."""
     everything = list(enumerate([range(need.shape[2] - 1)] * len(need)))
-    for column, whole in enumerate(need.all(axis=(0, 2)).tolist()):
+    for column, whole in enumerate(np.ravel(need.all(axis=(0, 2))).tolist()):
         if whole:
             yield everything
             continue

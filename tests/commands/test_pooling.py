@@ -36,6 +36,7 @@ def test_every_sample_is_there_once_under_its_labels_and_is_traceable(pair):
     assert (summary["pd_n"] == 8).all()
 
 
+@pytest.mark.system
 def test_large_stores_are_pooled_without_being_loaded(pair, monkeypatch):
     loaded = campaign.open(pair)
     for module in (reader, pooling):
@@ -45,6 +46,7 @@ def test_large_stores_are_pooled_without_being_loaded(pair, monkeypatch):
     assert campaign.summarize(lazy).equals(campaign.summarize(loaded))
 
 
+@pytest.mark.system
 def test_a_saved_pool_takes_in_another_store_but_none_twice(pair, out, tmp_path):
     campaign.open(pair).to_zarr(out, consolidated=False)
     run(tmp_path / "c", *STUDY, "seeds=1", "root_seed=9")
@@ -70,6 +72,7 @@ def test_stores_that_differ_otherwise_are_refused(pair, out, change, cause):
         campaign.open([pair[0], out])
 
 
+@pytest.mark.system
 def test_different_subsets_are_refused(pair, tmp_path):
     for path, csi in zip(pair, ("genie", "estimated"), strict=True):
         campaign.open(path).sel(csi=csi).to_zarr(tmp_path / csi, consolidated=False)
@@ -77,6 +80,7 @@ def test_different_subsets_are_refused(pair, tmp_path):
         campaign.open([tmp_path / "genie", tmp_path / "estimated"])
 
 
+@pytest.mark.system
 def test_a_scheme_counts_by_its_text_and_not_by_its_folder(tmp_path):
     own_scheme(tmp_path, "pass")
     for root in range(3):
@@ -90,6 +94,7 @@ def test_a_scheme_counts_by_its_text_and_not_by_its_folder(tmp_path):
         campaign.open([tmp_path / "0/out", tmp_path / "2/out"])
 
 
+@pytest.mark.system
 def test_report_and_export_take_several_stores(pair, tmp_path):
     assert cli("export", *pair, "--out", tmp_path / "x.csv").status == 0
     with (tmp_path / "x.csv").open(encoding="utf-8-sig") as file:

@@ -44,6 +44,7 @@ def test_it_checks_the_points_that_need_no_code_and_names_the_rest(store, tmp_pa
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.system
 def test_it_checks_the_solver_once(swept, monkeypatch):
     checks = []
     monkeypatch.setattr(dispatch, "check_usable", checks.append)

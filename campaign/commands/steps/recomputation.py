@@ -81,7 +81,7 @@ def _sample(
     columns = [np.flatnonzero(finished(chunk).any(axis=(0, 2))) for chunk in chunks]
     starts = np.cumsum([0, *map(len, columns)])
     for pick in _spread(starts[-1], seeds):
-        which = np.searchsorted(starts, pick, side="right") - 1
+        which = int(np.searchsorted(starts, pick, side="right")) - 1
         chunk, column = chunks[which], columns[which][[pick - starts[which]]]
         have = finished(chunk)[:, column]
         rows, need = np.flatnonzero(have.any(axis=(1, 2))), np.zeros_like(have)

@@ -40,8 +40,9 @@ def test_a_name_that_is_first_seen_late_is_stored_and_its_loss_is_noticed(out):
     data = raw(filled(out, layout(seeds=30), Arithmetic(half_from=21)))
     np.testing.assert_array_equal(data["half"], (data["scaled"] / 2).where(data["seed"] >= 21))
     assert not Store(out).damage(thorough=True)
-    (out / "half/c.0.0.0").unlink()
-    assert [*Store(out).damage().values()] == [[f"{out}/half/c.0.0.0"]]
+    for run in (0, 14):  # the first held only NaN, so nothing is lost with it
+        (out / f"half/c.0.{run}.0").unlink()
+    assert [*Store(out).damage().values()] == [[f"{out}/half/c.0.14.0"]]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +96,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.system
 def test_a_refill_with_a_new_scheme_survives_a_kill_at_any_write(tmp_path, monkeypatch):
     failing = [(1, 1)]
     first = filled(tmp_path / "first", layout("xy", seeds=3), Arithmetic(failing=failing))

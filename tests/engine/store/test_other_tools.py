@@ -78,6 +78,7 @@ def test_an_appended_variable_keeps_its_labels_when_the_store_grows(store):
 
 
 @pytest.mark.parametrize("renames", range(5))
+@pytest.mark.system
 def test_it_survives_a_kill_while_it_is_moved(store, monkeypatch, renames):
     data, left, rename = derived(store), iter(range(renames, -1, -1)), os.replace
     data.to_zarr(store, mode="a")
@@ -133,6 +134,7 @@ PARTS = {
 
 
 @pytest.mark.parametrize(("part", "version"), [("whole", 2), ("a point", 3), ("bare", 2)])
+@pytest.mark.system
 def test_a_saved_part_is_the_dataset_that_it_is(swept, out, tmp_path, part, version):
     data = PARTS[part](campaign.open(swept))
     data.to_zarr(out, zarr_format=version)

@@ -8,7 +8,6 @@ from campaign.isac.algebra.arrays import Complex, Real, Streams, complex_normal,
 from campaign.isac.algebra.covariance import Correlation, PairCovariance, local_scattering
 from campaign.isac.world.network import Network, bearings
 from campaign.isac.world.propagation import PathGains
-from campaign.isac.world.propagation import noise_power_w as noise_power_w
 
 
 class UeChannels(NamedTuple):

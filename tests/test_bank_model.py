@@ -139,7 +139,7 @@ def test_a_changed_file_is_refused_and_the_store_is_kept(tmp_path, bank, out):
     ):
         assert cli(*command).status == 2
     assert_same_bits(out, before)
-    assert "has changed" in "".join(cli("verify", out)[1:])
+    assert "has changed" in cli("verify", out).out
 
 
 @pytest.mark.system
@@ -160,10 +160,14 @@ def test_every_command_works_on_a_bank_s_store(tmp_path, bank, out):
     assert bank.name in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
-def test_a_saved_bank_runs_to_the_stored_designs_with_misses_among_them(tmp_path, out, suffix):
+@pytest.mark.parametrize(
+    ("suffix", "option"), [(".npz", "dl_qos=cps"), (".mat", "outage_target=0.1")]
+)
+def test_a_saved_bank_gives_the_stored_designs_with_misses_among_them(
+    tmp_path, out, suffix, option
+):
     options = ["csi=estimated", "angular_spread_deg=10", "hotspot_radius_m=3", "rho=0.3"]
-    stored = run(out, *options, "dl_qos=cps", "rcs_dbsm=25", "seeds=8").load()
+    stored = run(out, *options, option, "rcs_dbsm=25", "seeds=8").load()
     assert {0, 2} <= set(stored["design_status"].to_numpy().ravel())
     file = tmp_path / f"bank{suffix}"
     assert cli("replay", out, "--seed", "0:8", "--save-channels", file).status == 0

@@ -92,8 +92,7 @@ class Contents:
 
     def _antennas_per_ap(self) -> int:
         entry = self.entries["antennas_per_ap"]
-        values = np.unique(entry.read()) if math.prod(entry.shape) <= _MOST_PAGES else []
-        if len(values) != 1:
+        if math.prod(entry.shape) > _MOST_PAGES or len(values := np.unique(entry.read())) != 1:
             raise InputError(f"antennas_per_ap has shape {entry.shape}: expected one number")
         number = complex(values[0])
         if number.imag or not 1 <= number.real < 1e9 or number.real % 1:

@@ -14,11 +14,9 @@ from campaign.files.channel_problems import as_problem, is_declared
 from campaign.isac.algebra.arrays import Streams
 from campaign.isac.data import scoring
 from campaign.isac.data.problem import Problem
-from campaign.isac.data.receivers import starting_point
 from campaign.isac.design.combinations import design_refusals, scheme_refusals
-from campaign.isac.design.comm_only import comm_only
 from campaign.isac.design.schemes import Scheme
-from campaign.isac.design.transmission import Outcome, design
+from campaign.isac.design.transmission import Outcome, communicate, design
 from campaign.isac.scenario import Scenario
 from campaign.isac.stages import Stages
 
@@ -81,5 +79,5 @@ def serve(run: Stages, page: Page, scheme: Scheme, streams: Streams) -> Outcome:
     if is_declared(page):
         problem, result = design(run, problem, scheme, run.parameters["dl_qos"], streams)
     else:
-        result = run(comm_only, problem, run(starting_point, problem))
+        result = communicate(run, problem)
     return Outcome(problem, result, (run(scoring.score, problem, result),))

@@ -113,8 +113,9 @@ def show_shapes(dataset: "xr.Dataset") -> None:
 def _show_variables(dataset: "xr.Dataset") -> None:
     for name, array in dataset.items():
         values, units = array.to_numpy(), array.attrs["units"]
-        if values.dtype.kind == "c":
-            text = f"complex, {' × '.join(map(str, values.shape))}"
+        if values.dtype.kind == "c" or values.ndim > 2:
+            kind = "complex" if values.dtype.kind == "c" else "real"
+            text = f"{kind}, {' × '.join(map(str, values.shape))}"
         elif "flag_values" in array.attrs:
             words = dict(zip(array.flag_values, array.flag_meanings.split(), strict=True))
             text = " ".join(words.get(code, "–") for code in values.ravel().tolist())

@@ -77,7 +77,8 @@ class _ByShards(Adaptive):
     jobs_wanted = 0
 
     async def target(self) -> int:
-        return self.jobs_wanted
+        busy = sum(map(bool, (await self.scheduler.processing()).values()))
+        return max(self.jobs_wanted, busy)  # releasing a busy job would lose its work
 
 
 class _Submissions:

@@ -34,6 +34,7 @@ class Roster:
         self.client, self.say, self.advice, self.patience_s = client, say, advice, patience_s
         self.token = uuid.uuid4().hex
         self.threads: dict[str, int] = {}  # of each worker that is there and was not refused
+        self._first: set[str] = set()
         self._admitted: set[str] = set()
         self._on_trial: dict[str, Future] = {}
         self._refused: dict[str, str] = {}
@@ -65,9 +66,10 @@ class Roster:
             )
 
     def check(self) -> bool:
-        """Whether the run can start: there are workers, and every one has passed."""
+        """Whether the run can start: the first workers to be seen have all passed."""
         self.refresh()
-        self._started = self.ready and not self._on_trial
+        self._first = self._first or set(self._on_trial)
+        self._started = self.ready and self._first.isdisjoint(self._on_trial)
         return self._started
 
     def refresh(self) -> None:

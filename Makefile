@@ -22,16 +22,14 @@ lint: .venv/installed-dev
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks.solvers
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.campaigns
-	$(BIN)/python -m benchmarks.driver
+bench: .venv/installed-dev  ## All, or `make bench ARGS=solvers`
+	$(BIN)/python -m benchmarks $(ARGS)
 
 figures: .venv/installed  ## Those of the docs
 	$(BIN)/campaign paper
 	cp results/paper/*.png docs/figures/
 	$(BIN)/python examples/assumptions.py docs/figures/assumptions.png
+	$(BIN)/python examples/designs.py docs/figures
 
 city: .venv/installed-city  ## The README's picture
 	$(BIN)/python examples/city.py docs/figures/city.png

@@ -1,7 +1,6 @@
 """Local clusters, and schedulers and workers that run as processes of their own."""
 
 import contextlib
-import json
 import os
 import shutil
 import subprocess
@@ -14,6 +13,7 @@ from distributed import Client, Security
 
 import campaign
 from campaign.engine.clusters import roster
+from tests.engine.clusters.support import scheduler, worker
 from tests.support import (
     ALWAYS_DETECTED,
     COMMAND,
@@ -28,8 +28,6 @@ from tests.support import (
     wait_for,
 )
 
-DASK = [sys.executable, "-m", "dask"]
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 SWEPT = ["grid.tau_s=5,10", "grid.rho=0.2,0.5,0.8", "seeds=40"]
 ONE_THREAD_EVERYWHERE = """
 import numba, threadpoolctl
@@ -38,28 +36,17 @@ assert pools == {numba.get_num_threads(), int(os.environ["RAYON_NUM_THREADS"])} 
 """
 
 
-@contextlib.contextmanager
-def scheduler(folder, *options):
-    file = folder / "scheduler.json"
-    with started(*DASK, "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file, *options):
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"), "the scheduler")
-        yield json.loads(file.read_text())["address"]
-
-
-def worker(address, folder, *options):
-    """It works in a folder of its own, whose modules come first, and sees no relative store."""
-    path = os.pathsep.join([str(folder), str(ROOT)])
-    command = [*DASK, "worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny", *options]
-    return started(*command, cwd=folder, env=os.environ | {"PYTHONPATH": path})
-
-
 def test_a_script_without_a_main_guard_runs_on_loopback_and_one_thread(tmp_path, swept):
     scheme = own_scheme(tmp_path, ONE_THREAD_EVERYWHERE)
     asked = small(
         tmp_path / "out", *SWEPT, "cluster=local", "workers=3", f"schemes=sdr_ao,cps,spc,{scheme}"
     )
     (tmp_path / "script.py").write_text(
-        f"""import campaign
+        f"""import campaign, sys
+def loopback_only(event, arguments):
+    if event == "socket.connect" and isinstance(arguments[1], tuple):
+        assert arguments[1][0] in ("127.0.0.1", "::1"), arguments[1]
+sys.addaudithook(loopback_only)
 campaign.run({asked!r})
 campaign.run({small(tmp_path / "serial", f"schemes={scheme}", ALWAYS_DETECTED)!r})
 campaign.replay({str(tmp_path / "serial")!r}, 0)
@@ -69,9 +56,9 @@ campaign.replay({str(tmp_path / "serial")!r}, 0)
     command = [sys.executable, "-W", "error::UserWarning", tmp_path / "script.py"]
     with started(*command, log=tmp_path / "log", env=unlimited) as process:
         wait_for(lambda: "Dashboard" in (tmp_path / "log").read_text(), "the cluster")
-        listening = [
-            c for c in psutil.Process(process.pid).net_connections() if c.status == "LISTEN"
-        ]
+        driver = psutil.Process(process.pid)
+        family = [driver, *driver.children()] if sys.platform == "win32" else [driver]  # a launcher
+        listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
         assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
         assert process.wait(120) == 0, (tmp_path / "log").read_text()
     assert "Dashboard: http://127.0.0.1:" in (tmp_path / "log").read_text()

@@ -47,9 +47,9 @@ DETAILS = {
     "track_velocity_mps": Detail("interval xy", "m/s", "tracked velocity"),
     "track_true_xy_m": Detail("interval xy", "m", "true position"),
     "track_true_velocity_mps": Detail("interval xy", "m/s", "true velocity"),
-    "track_sigma_m": Detail("interval", "m", "RMS position error that the filter expects"),
+    "track_covariance_m2": Detail("interval xy xy_other", "m^2", "covariance of the position"),
     "track_sigma_mps": Detail("interval", "m/s", "RMS velocity error that the filter expects"),
-    "track_updated": Detail("interval", "1", "the filter took a fix"),
+    "track_detected": Detail("interval", "1", "the filter took a fix"),
 }
 """What a realization has beyond the variables that a store keeps."""
 
@@ -122,9 +122,9 @@ def _of_track(track: Track) -> dict[str, Any]:
         "track_velocity_mps": track.states[:, 2:],
         "track_true_xy_m": track.true_states[:, :2],
         "track_true_velocity_mps": track.true_states[:, 2:],
-        "track_sigma_m": np.sqrt(variances[:, :2].sum(axis=1)),
+        "track_covariance_m2": track.covariances[:, :2, :2],
         "track_sigma_mps": np.sqrt(variances[:, 2:].sum(axis=1)),
-        "track_updated": track.updated,
+        "track_detected": track.updated,
     }
 
 

@@ -13,7 +13,8 @@ import campaign
 from campaign import details
 from campaign.commands.steps.datasets import Stack, as_dataset
 from campaign.commands.steps.models import lone_scheme
-from campaign.config.study import Solver, checked, explain
+from campaign.config.parameters import checked, explain
+from campaign.config.study import Solver
 from campaign.engine.stages import StageCache
 from campaign.engine.streams import Streams
 from campaign.errors import CampaignError, InputError, suggestion

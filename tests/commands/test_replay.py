@@ -229,4 +229,4 @@ def test_a_track_ends_at_the_stored_errors(out):
     for name, error in (("xy_m", "position_error_m"), ("velocity_mps", "velocity_error_mps")):
         miss = np.linalg.norm(last[f"track_{name}"] - last[f"track_true_{name}"])
         assert miss == pytest.approx(stored[f"track_{error}"].to_numpy().item())
-    assert "track_sigma_m" in cli("replay", out, "--seed", 0).out
+    assert "track_covariance_m2" in cli("replay", out, "--seed", 0).out

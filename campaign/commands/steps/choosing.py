@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from campaign.commands.steps.planning import check_seed
-from campaign.config.overrides import plain, spelled
+from campaign.config.overrides import spelled
+from campaign.config.settings import plain
 from campaign.config.study import Study
 from campaign.engine.store.reader import Store
 from campaign.errors import InputError, suggestion

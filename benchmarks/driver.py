@@ -84,7 +84,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         worker_seconds = record(Path(folder, "recorded"))
         rows = []
-        for realizations in (10**6, 3 * 10**6):
+        for realizations in (5 * 10**5, 10**6):
             code = (
                 "import json, pathlib; from benchmarks.driver import drive; "
                 f"print(json.dumps(drive(pathlib.Path({folder!r}), {realizations})))"

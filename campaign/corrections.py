@@ -28,7 +28,8 @@ Parameters = Mapping[str, Any]
 class Correction(NamedTuple):
     """It changes the results for which `holds` is true, at the points for which `reaches` is.
 
-    `reaches` is given a grid point's parameters as they were stored, and `schemes`.
+    `reaches` is given a grid point's parameters as they were stored, and `schemes`. An older store
+    lacks newer parameters, and a bank's has only those of the design.
     """
 
     name: str

@@ -5,7 +5,16 @@ import numpy as np
 import pytest
 
 import campaign
-from tests.support import ALWAYS_DETECTED, assert_same_bits, cli, own_scheme, raw, run, small
+from tests.support import (
+    ALWAYS_DETECTED,
+    assert_same_bits,
+    cli,
+    own_scheme,
+    posix_only,
+    raw,
+    run,
+    small,
+)
 
 FAILS_WHILE_BROKEN = """
 if seed in (1, 3) and rho > 0.5 and not (HERE / "mended").exists():
@@ -100,6 +109,7 @@ def test_an_infeasible_design_is_a_result(out):
     assert campaign.open(out)["sinr_sensing_db"].isnull().all()
 
 
+@posix_only
 def test_seeds_that_crash_or_hang_their_process_fail_alone(tmp_path, out):
     body = """
     print("noise on standard output")

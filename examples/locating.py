@@ -10,7 +10,6 @@ from campaign import plots
 def main(folder="results"):
     located = campaign.run(["experiment=locating"]).sel(scheme="sdr_ao", drop=True)
     ax = plots.curve(located, "position_rmse_m", "rcs_dbsm", label="Maximum likelihood")
-    plots.curve(located, "position_rms_bound_m", "rcs_dbsm", ax, label="Cramér–Rao bound")
     ax.set(yscale="log", ylabel="RMS position error (m)")
     ax.figure.savefig(Path(folder, "locating.png"), dpi=110)
 

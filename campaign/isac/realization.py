@@ -7,7 +7,7 @@ from campaign.isac import following
 from campaign.isac.algebra.arrays import Streams
 from campaign.isac.data.posing import pose_problem, reveal
 from campaign.isac.data.problem import Problem
-from campaign.isac.data.scoring import Truth
+from campaign.isac.data.truth import Truth
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
 from campaign.isac.design.transmission import design as design

@@ -67,7 +67,7 @@ def bright_cells(likelihood: Likelihood, *, antennas_per_ap: int) -> list[comple
 def estimate(likelihood: Likelihood, cells: Sequence[complex] = ()) -> Peak:
     """The highest peak uphill of the predicted position or of the best cell.
 
-    Further cells are climbed only while that peak leaves more unexplained than noise could.
+    The search goes on only while that peak leaves more unexplained than noise could.
     """
     area = Area.around(likelihood.network)
     reach = abs(area.half) / likelihood.clutter.variance.shape[2] / 4
@@ -76,22 +76,31 @@ def estimate(likelihood: Likelihood, cells: Sequence[complex] = ()) -> Peak:
         if abs(cell - best.spot) > 2 * reach or not likelihood.explains(best.height):
             best = max(best, _climb(likelihood, area, cell, reach), key=lambda peak: peak.height)
         if likelihood.explains(best.height):
-            break
-    return best
+            return best
+    if likelihood.explains(best.height):
+        return best
+    steps = np.linspace(-reach, reach, 15)  # close to an AP, lobes are narrower than a cell
+    near = best.spot + (steps + 1j * steps[:, None]).ravel()
+    closer = _climb(likelihood, area, complex(near[likelihood.at(near).argmax()]), reach / 7)
+    return max(best, closer, key=lambda peak: peak.height)
 
 
 def fix(likelihood: Likelihood) -> Fix:
     """For a tracker, which looks near its prediction only.
 
     With C the curvature and F the Fisher matrix at the estimated amplitudes, the covariance is
-    C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes.
+    C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes. A false peak beside an AP can
+    be very sharp, so in no direction is the covariance less than F⁻¹ at the prediction.
     """
     _, spot, curvature = estimate(likelihood)
     information = likelihood.information(spot)
-    if math.isinf(bound_m(curvature) + bound_m(information)):
+    expected = likelihood.information(complex(on_the_map(likelihood.network.target_xyz_m)))
+    if math.isinf(bound_m(curvature) + bound_m(information) + bound_m(expected)):
         return Fix(spot, None)
-    inverse = np.linalg.inv(curvature)
-    return Fix(spot, inverse @ information @ inverse)
+    inverse, least = np.linalg.inv(curvature), np.linalg.inv(expected)
+    whitening = np.linalg.inv(root := np.linalg.cholesky(least))
+    ratios, axes = np.linalg.eigh(whitening @ inverse @ information @ inverse @ whitening.T)
+    return Fix(spot, (root @ axes * np.maximum(ratios, 1)) @ (root @ axes).T)
 
 
 def _climb(likelihood: Likelihood, area: Area, spot: complex, reach: float) -> Peak:

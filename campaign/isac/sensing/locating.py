@@ -67,7 +67,8 @@ def bright_cells(likelihood: Likelihood, *, antennas_per_ap: int) -> list[comple
 def estimate(likelihood: Likelihood, cells: Sequence[complex] = ()) -> Peak:
     """The highest peak uphill of the predicted position or of the best cell.
 
-    The search goes on only while that peak leaves more unexplained than noise could.
+    The search goes on only while that peak leaves more unexplained than noise could. Then,
+    and close to an AP, where lobes are narrower than a cell, it ends on a finer grid.
     """
     area = Area.around(likelihood.network)
     reach = abs(area.half) / likelihood.clutter.variance.shape[2] / 4
@@ -76,12 +77,15 @@ def estimate(likelihood: Likelihood, cells: Sequence[complex] = ()) -> Peak:
         if abs(cell - best.spot) > 2 * reach or not likelihood.explains(best.height):
             best = max(best, _climb(likelihood, area, cell, reach), key=lambda peak: peak.height)
         if likelihood.explains(best.height):
-            return best
-    if likelihood.explains(best.height):
+            break
+    if (
+        likelihood.explains(best.height)
+        and np.abs(likelihood.network.aps - best.spot).min() > 1.5 * reach
+    ):
         return best
-    steps = np.linspace(-reach, reach, 15)  # close to an AP, lobes are narrower than a cell
+    steps = np.linspace(-reach, reach, 11)
     near = best.spot + (steps + 1j * steps[:, None]).ravel()
-    closer = _climb(likelihood, area, complex(near[likelihood.at(near).argmax()]), reach / 7)
+    closer = _climb(likelihood, area, complex(near[likelihood.at(near).argmax()]), reach / 5)
     return max(best, closer, key=lambda peak: peak.height)
 
 

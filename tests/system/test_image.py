@@ -26,7 +26,7 @@ def buildah(tmp_path, monkeypatch):
     if os.geteuid() or sys.version_info[:2] != (3, 11):
         pytest.skip("needs root, and the image's Python to fetch wheels for it")
     monkeypatch.setenv("BUILDAH_ISOLATION", "chroot")
-    monkeypatch.setenv("STORAGE_DRIVER", "vfs")
+    command += ["--storage-driver", "vfs"]  # plain folders, so a killed build leaves no mount
     storage.mkdir()
     try:
         base = storage / "base.tar"

@@ -34,6 +34,7 @@ class DaskExecutor:
         """`tend` looks after the cluster. It is told the shards in flight, every second or so."""
         self.client, self.job, self.tend, self.expected_slots = client, job, tend, expected_slots
         self._roster = Roster(client, pickle.dumps(job), say, advice, patience_s)
+        self._loop = client.loop.asyncio_loop  # type: ignore[union-attr]
         self._unsent: deque[Shard] = deque()
         self._running: dict[Future[tuple[str, Any]], Shard] = {}
         self._finished: queue.SimpleQueue[Future[tuple[str, Any]]] = queue.SimpleQueue()
@@ -86,7 +87,7 @@ class DaskExecutor:
         while self._unsent and self._roster.ready:
             shard = self._unsent.popleft()
             request = self._compute(pickle.dumps(shard), self._roster.preferred)
-            call = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)
+            call = asyncio.run_coroutine_threadsafe(request, self._loop)
             self._running[call] = shard
             call.add_done_callback(self._finished.put)
 

@@ -6,6 +6,7 @@ from scipy import stats
 import campaign
 from campaign import plots
 from tests.analysis.synthetic import replayed_track
+from tests.support import run
 
 
 def test_a_track_is_drawn_with_ellipses_that_hold_95_percent(ax, tmp_path):
@@ -31,3 +32,11 @@ def test_a_realization_without_a_track_is_refused(data):
         plots.track(replayed_track().drop_vars("track_xy_m"))
     with pytest.raises(campaign.InputError, match="with its positions"):
         plots.track(data)
+
+
+def test_a_replayed_track_ends_at_the_stored_error(out, ax):
+    data = run(out, "track_intervals=2", "schemes=cps", "seeds=1", "rcs_dbsm=80")
+    truth, track = plots.track(campaign.replay(out, 0), ax).lines
+    error = np.hypot(*(track.get_xydata()[-1] - truth.get_xydata()[-1]))
+    assert error == pytest.approx(data["track_position_error_m"].item())
+    assert len(ax.patches) == 3

@@ -19,13 +19,13 @@ def sum_rate(problem, *, optimum, sensing_loss_db=1.0, tilts=5):
     strength = (abs(problem.h_dl) ** 2).sum(axis=0)
 
     best_tilt = 0.0
-    for tilt in np.linspace(0, 1, tilts) if len(strength) else ():
+    for tilt in np.linspace(0, 2, tilts) if len(strength) else ():
         targets = problem.dl_target * (strength / strength.min()) ** tilt
         design = optimum(dl_target=targets, sensing_target=floor)
         served = design is not None and (design["sinr_dl"] >= problem.dl_target).all()
         if served and rate(design) > rate(best):
             best, best_tilt = design, tilt
-    return best | {"extras": {"dl_sum_rate": rate(best), "best_tilt": best_tilt}}
+    return best | {"extras": {"best_tilt": best_tilt}}
 
 
 def rate(design):

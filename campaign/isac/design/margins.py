@@ -14,10 +14,10 @@ from campaign.isac.data.receivers import Start, starting_point
 from campaign.isac.data.result import Design
 from campaign.isac.data.sinr import dl_sinr, ul_sinr
 
-WINDOW = 0.035
+WINDOW = 0.02
 """Margins aim this far, relatively, below the outage target, and may end as far from their aim."""
 
-_PATIENCE = 6  # rounds, after which the window widens with each: slow margins end on the safe side
+_PATIENCE = 7  # rounds, after which the window widens with each: slow margins end on the safe side
 _ROUNDS = 30
 _RETREATS = 3
 _SOLVER_ACCURACY = 2e-6
@@ -45,7 +45,7 @@ def hold_outage(
             margins, retreats = np.sqrt(margins * feasible), retreats + 1
             continue
         design, feasible = latest, margins
-        window = WINDOW * max(1, 1 + (count - _PATIENCE) / 2)
+        window = WINDOW * max(1, 1 + count - _PATIENCE)
         margins, settled = _review(problem, design, margins, window)
         if settled and finished():
             break

@@ -144,7 +144,11 @@ def test_measured_sinrs_are_the_true_sinrs(scenario):
         assert record["sinr_sensing_db"] == np.nanmin(record["target_sinr_db"])
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS, ids=str)
+@pytest.mark.parametrize(
+    "scenario",
+    [*SCENARIOS[:5], *(pytest.param(each, marks=pytest.mark.system) for each in SCENARIOS[5:])],
+    ids=str,
+)
 def test_the_designs_sinrs_hold_on_average_over_what_the_cpu_does_not_know(scenario):
     """All but the signal that the CPU expects is disturbance, and its mean power is predicted."""
     rng, ratios = np.random.default_rng(0), defaultdict(list)

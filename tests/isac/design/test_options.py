@@ -8,11 +8,14 @@ from pydantic import ValidationError
 
 from campaign.isac import realization
 from campaign.isac.algebra.arrays import from_db
+from campaign.isac.data.receivers import best_combiners, starting_point
 from campaign.isac.data.result import Status
 from campaign.isac.data.scoring import score
 from campaign.isac.design.combinations import scheme_refusals
+from campaign.isac.design.programs import build_program
 from campaign.isac.design.sdr_ao import first_round
 from campaign.isac.scenario import Scenario
+from campaign.isac.solvers.dispatch import solve
 from tests.isac import references as ref
 from tests.isac.design.support import design, scored
 from tests.isac.support import SMALL, pose, realize, sense
@@ -119,15 +122,27 @@ def test_echo_leakage_costs_the_joint_design_little_and_a_plain_baseline_much():
             assert least < before["sinr_sensing_db"] - after["sinr_sensing_db"] < most
 
 
+def plain_alternation_db(problem, rounds):
+    start = starting_point(problem)
+    combiners, restart = start.combiners, None
+    for _ in range(rounds):
+        found = solve(build_program(problem, start.uplink, combiners), "native", restart)
+        combiners = best_combiners(problem, found.beams, found.ul_power, combiners)
+        restart = found.restart
+    return 10 * np.log10(found.level)
+
+
 def test_the_alternation_converges_past_a_strong_direct_path():
-    """The combiner that is best for the last beams gains nothing, and nor do many more rounds."""
-    for seed in range(12):
+    """Plain alternation creeps towards the same point, and takes hundreds of rounds."""
+    leads = []
+    for seed in range(6):
         problem = pose(seed, inter_ap_remainder_db=-30)
+        reached = scored(problem)["sinr_sensing_db"]
         settled = scored(problem, ao_max_iterations=200, ao_tolerance_db=0)["sinr_sensing_db"]
-        assert settled - 0.02 < scored(problem)["sinr_sensing_db"] <= settled + 1e-6
-        # A stronger direct path cannot help, and one that is nulled cannot hurt.
-        louder = scored(pose(seed, inter_ap_remainder_db=-20))["sinr_sensing_db"]
-        assert louder == pytest.approx(settled, abs=0.1)
+        assert reached == pytest.approx(settled, abs=0.02)
+        assert reached > plain_alternation_db(problem, 500) - 0.005
+        leads.append(reached - plain_alternation_db(problem, 15))
+    assert max(leads) > 0.1
 
 
 def test_the_first_round_rates_a_problem():

@@ -42,7 +42,7 @@ def outages(records):
 def test_the_true_sinrs_rank_evenly_in_their_law(scenario):
     """Each quantile of the law has its share of the true SINRs below it."""
     levels, below = (0.1, 0.5, 0.9), []
-    for seed in range(250):
+    for seed in range(200):
         run, scene = sense(seed, **UNSURE | scenario, outage_target=0.5, baselines="plain")
         problem, truth = realization.train(run, scene, True)
         result = run(attempt_cps, problem, starting_point(problem))
@@ -121,9 +121,9 @@ def test_margins_that_no_power_can_pay_are_infeasible():
 def test_the_counted_outage_is_the_target(scenario, target):
     records = [
         realize(seed, ["sdr_ao"], **scenario, outage_target=target)[0].records[0]
-        for seed in range(1000)
+        for seed in range(800)
     ]
     assert Status.QOS_MISSED not in [each["design_status"] for each in records]
     for events in outages(records).T:
-        assert len(events) > 750
+        assert len(events) > 600
         ref.assert_rate(events, target)

@@ -9,9 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from campaign import details, outputs
 from campaign.config.axes import Links
 from campaign.config.inputs import SiteFile
-from campaign.config.parameters import Parts, checked_own, own_defaults
-from campaign.config.parameters import checked as checked
-from campaign.config.parameters import explain as explain
+from campaign.config.parameters import Parts, checked, checked_own, explain, own_defaults
 from campaign.config.settings import MAX_POINTS
 from campaign.engine.grid import Grid
 from campaign.engine.store.layout import Layout

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 MAX_ANTENNAS = 2048
 MAX_EXHAUSTIVE_APS = 14
 
-_POWER_LAW = {"reference_gain_db": -30, "shadowing_db": 0}
+_POWER_LAW = {"reference_gain_db": -30.0, "shadowing_db": 0.0}
 _POWER_LAW |= {"ap_ue_exponent": 3.2, "ue_ue_exponent": 3.8, "ap_ap_exponent": 2.6}
 _REPLACEMENTS: tuple[tuple[str, Callable[[Any], bool], dict[str, Any]], ...] = (
     ("target_type", bool, {"rcs_dbsm": 39, "rcs_model": "known_mean", "rcs_spread": 0.1}),

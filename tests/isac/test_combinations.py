@@ -1,4 +1,4 @@
-"""Random combinations of scenario options: each is refused, or gives numbers that mean something."""
+"""Random combinations of options: each is refused, or gives numbers that mean something."""
 
 import os
 

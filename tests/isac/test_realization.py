@@ -64,7 +64,9 @@ def test_only_a_genie_design_depends_on_the_true_channels(csi, extras, declared)
 @pytest.mark.parametrize("present", [True, False])
 def test_without_a_declared_target_every_scheme_only_communicates(present):
     run, scene = sense(0, target_present=present)
-    for _, design, (record, _), *_ in transmit(run, scene, detected=not present, false_alarm=present):
+    for _, design, (record, _), *_ in transmit(
+        run, scene, detected=not present, false_alarm=present
+    ):
         assert record["design_status"] == Status.COMM_ONLY
         assert not design.beams[:, -1].any()
         assert not [name for name in record if "sensing" in name]

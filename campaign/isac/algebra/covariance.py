@@ -118,7 +118,8 @@ class PairCovariance(NamedTuple):
     factors: Complex | None = None  # (M_ul, M_dl, Q, N, N)
 
     def of_receivers(self, rows: slice) -> "PairCovariance":
-        return self._make(None if part is None else part[rows] for part in self)
+        parts: Any = (None if part is None else part[rows] for part in self)
+        return PairCovariance(*parts)
 
     def to_eigenbasis(self, blocks: Complex) -> Complex:
         """U_rxᴴ·H·U_tx for blocks (M_ul, M_dl, Q, N, N)."""

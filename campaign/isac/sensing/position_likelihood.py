@@ -7,7 +7,7 @@ is (1 − k)∘(Y − ϑS) + e, with k = ν/(σ + ν). So any other look y at th
 explains, is (k∘ϑS + e)·x in noise, and is whitened on its own.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -148,4 +148,4 @@ class Likelihood(NamedTuple):
 
 
 def _solved(gram: Complex, sides: Complex) -> Complex:
-    return np.linalg.solve(gram * (1 + _RIDGE * np.eye(gram.shape[-1])), sides)
+    return cast(Complex, np.linalg.solve(gram * (1 + _RIDGE * np.eye(gram.shape[-1])), sides))

@@ -87,7 +87,7 @@ def illuminate(
     columns = beams[..., None]
     heard = (np.array([clutter.actual, echo.actual, echo.mean, echo.predicted]) @ columns)[..., 0]
     if clutter.covariance.rx_basis is None:
-        covariance = ap_power_w * clutter.covariance.variance[..., 0, 0]
+        covariance: Blocks = ap_power_w * clutter.covariance.variance[..., 0, 0]
     else:
         covariance = clutter.covariance.received_from_each(beams)
     clutter_mean = np.zeros_like(heard[0])

@@ -26,8 +26,8 @@ class Network(NamedTuple):
 
     @classmethod
     def of(cls, aps: Real, ues: Real, targets: Real, n_dl_aps: int, n_dl_ues: int) -> "Network":
-        arrays: Any = map(read_only, (aps, ues, targets))
-        return cls(*arrays, n_dl_aps, n_dl_ues, read_only(np.arange(len(aps))))  # type: ignore[call-arg]
+        aps, ues, targets, ids = map(read_only, (aps, ues, targets, np.arange(len(aps))))
+        return cls(aps, ues, targets, n_dl_aps, n_dl_ues, ids)
 
     @property
     def target_xyz_m(self) -> Real:

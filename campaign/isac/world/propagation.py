@@ -50,9 +50,13 @@ class PathGains(NamedTuple):
     def with_aps(self, senders: NDArray[np.intp], receivers: NDArray[np.intp]) -> "PathGains":
         """From the gains of a network that lists each of its APs in both modes."""
         columns = np.concatenate([senders, len(self.ap_ap) + receivers])
-        picks = {"ue_ap": np.s_[:, columns], "ue_ue": ..., "ap_ap": np.ix_(receivers, senders)}
-        parts: Any = zip(self._fields, self, strict=True)
-        return self._make(None if x is None else x[picks[name[-5:]]] for name, x in parts)
+        picks: dict[str, Any] = {
+            "ue_ap": np.s_[:, columns],
+            "ue_ue": ...,
+            "ap_ap": np.ix_(receivers, senders),
+        }
+        parts = self._asdict().items()
+        return self._replace(**{name: x[picks[name[-5:]]] for name, x in parts if x is not None})
 
     def as_known(self) -> "PathGains":
         return self._replace(h_ue_ap=None, h_ue_ue=None, h_ap_ap=None)

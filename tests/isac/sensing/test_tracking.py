@@ -18,7 +18,7 @@ def normalised_errors(tracks):
 
 
 def followed(seed, heard, intervals=30):
-    """With Gaussian fixes in the intervals that `heard` picks, and the hotspots that it asked for."""
+    """With Gaussian fixes in the intervals that `heard` picks, and the hotspots' radii."""
     rng, radii = np.random.default_rng(seed), []
 
     def interval(number, spot, centre, radius):

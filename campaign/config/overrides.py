@@ -13,7 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import RangeSweep
 from hydra.errors import HydraException
 
-from campaign.config.settings import MAX_DEPTH, MAX_POINTS, Setting, Sweep, nothing_as_none
+from campaign.config.settings import MAX_DEPTH, MAX_POINTS, Setting, Sweep, nothing_as_none, plain
 from campaign.errors import InputError
 from campaign.isac.scenario import PART_KINDS
 

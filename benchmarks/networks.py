@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,10 +38,6 @@ def best_means(*sides: tuple[str, int], rounds: int = 3) -> list[float]:
     return list(map(min, zip(*times, strict=True)))
 
 
-def printed(command: list[str], environment: dict[str, str] | None = None) -> list[float]:
-    return list(map(float, subprocess.check_output(command, env=environment).split()))
-
-
 def release() -> Iterator[Row]:
     archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=ROOT)
     command = [sys.executable, realizations.__file__, "12", REALISTIC]
@@ -48,7 +45,9 @@ def release() -> Iterator[Row]:
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
         old = {"PYTHONPATH": folder, "NUMBA_CACHE_DIR": f"{folder}/cache"}
         sides = [os.environ | ONE_THREAD | side for side in ({"PYTHONPATH": str(ROOT)}, old)]
-        times = [[printed(command, env)[0] for env in sides] for _ in range(2)]
+        times = [
+            [float(subprocess.check_output(command, env=env)) for env in sides] for _ in range(2)
+        ]
     ours, theirs = map(min, zip(*times, strict=True))
     yield faster("`large`, estimated CSI, correlated fading", ours, RELEASE, theirs, "5×")
 
@@ -80,9 +79,18 @@ def locate() -> Iterator[Row]:
 def hundred() -> Iterator[Row]:
     huge, small = best_means((HUNDRED, 3), (URBAN, 50), rounds=1)
     yield slower("`urban` with 100 APs and 40 UEs", huge, "10 APs and 8 UEs", small)
-    command = [sys.executable, "-m", "benchmarks.realizations", "2"]
-    huge, small = (printed([*command, overrides])[1] for overrides in (HUNDRED, URBAN))
-    yield "Its process's peak memory", f"{huge:.0f} MB", f"10 APs: {small:.0f} MB", "", ""
+    huge, small = map(peak_mb, (HUNDRED, URBAN))
+    yield "What it allocates at its peak", f"{huge:.0f} MB", f"10 APs: {small:.1f} MB", "", ""
+
+
+def peak_mb(overrides: str) -> float:
+    """NumPy and Numba both report their arrays to tracemalloc."""
+    realize = realizations.realizer(overrides)
+    tracemalloc.start()
+    realize(0)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 if __name__ == "__main__":

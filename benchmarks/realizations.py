@@ -1,9 +1,8 @@
-"""Prints a realization's CPU seconds, and the peak MB of memory: realizations.py SEEDS OVERRIDE…
+"""Prints the CPU seconds of one realization, storing nothing: realizations.py SEEDS OVERRIDE…
 
 It uses only what release f8ae4a1 has too, and runs on whichever `campaign` PYTHONPATH names.
 """
 
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -32,5 +31,3 @@ def mean_seconds(realize: Callable[[int], object], seeds: int) -> float:
 if __name__ == "__main__":
     collect_rarely()
     print(mean_seconds(realizer(" ".join(sys.argv[2:])), int(sys.argv[1])))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(peak / (1e6 if sys.platform == "darwin" else 1e3))

@@ -137,7 +137,7 @@ def test_hdf5_data_in_other_files_are_not_followed(tmp_path):
     [
         (b"not channels", "not a readable"),
         (b"", "not a readable"),
-        (gzip.compress(b"# Created by Octave"), "save with -v7"),
+        (gzip.compress(b"# Created by Octave", mtime=0), "save with -v7"),
         (b"Octave-1-L\0", "save with -v7"),
         (b"\x93NUMPY\1\0", "numpy.savez"),
     ],

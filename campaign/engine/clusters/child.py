@@ -37,8 +37,9 @@ def main(worker: int, notes: Path) -> None:
     noted = -1
 
     def answer(value: Any) -> None:
-        pickle.dump(value, answers)
-        answers.flush()
+        with suppress(OSError):  # the worker has died, so its requests end too
+            pickle.dump(value, answers)
+            answers.flush()
 
     def watch(column: int) -> None:
         nonlocal noted
@@ -92,3 +93,4 @@ def _die_with(worker: int) -> None:
 
 if __name__ == "__main__":
     main(int(sys.argv[1]), Path(sys.argv[2]))
+    kill_family(os.getpid())

@@ -26,12 +26,17 @@ CLARABEL_EVERY = 25
 
 
 def keeps_its_promise(problem: Problem, scheme: str, result: Design | None) -> bool:
-    """Powers and UL targets hold for every scheme, and the DL targets for SDR-AO."""
+    """Powers and UL targets hold for every scheme. SDR-AO also meets the DL targets or, if it
+    maximises the DL, its sensing floor.
+    """
     if result is None:
         return True
     record = score(problem, result)
     if scheme == "sdr_ao":
-        return record["design_status"] == Status.OK
+        if problem.sensing_target is None:
+            return record["design_status"] == Status.OK
+        if record["sinr_sensing_db"] < to_db(problem.sensing_target * (1 - 1e-5)):
+            return False
     ul_met = (record["sinr_ul_db"] >= to_db(problem.ul_target * (1 - 1e-5))).all()
     return ul_met and record["design_status"] != Status.POWER_EXCEEDED
 

@@ -1,5 +1,7 @@
 """Small dense factorisations. At these sizes LAPACK's calls cost more than the arithmetic."""
 
+from typing import Any
+
 import numpy as np
 
 from campaign.isac.algebra.compiled import kernel
@@ -34,7 +36,8 @@ def forward(factor: Table, size: int, vectors: Table, count: int) -> None:
 @kernel
 def solve(factor: Table, size: int, vectors: Table) -> None:
     """Overwrite vectors[0] with A⁻¹ times it, given `cholesky`'s result."""
-    forward(factor, size, vectors, np.int64(1))
+    one: Any = np.int64(1)  # Numba would compile `forward` again for a literal
+    forward(factor, size, vectors, one)
     vector = vectors[0]
     for i in range(size - 1, -1, -1):
         later = inner(transposed(factor)[i], vector, i + 1, size)

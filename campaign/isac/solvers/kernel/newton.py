@@ -15,7 +15,7 @@ class System(NamedTuple):
     """The dual program, as it looks from the present state."""
 
     size: int  # L + M + J prices
-    count: int  # B + J + 1 constraints
+    constraints: int  # count = B + J + 1
     first: int  # the objective's rows are first…last−1
     last: int
     state: Table  # (2, size + count)

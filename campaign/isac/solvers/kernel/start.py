@@ -94,7 +94,7 @@ def start(
 
     worth *= _CAUTION if cautious else 1.0
     share = factors.cold_share if restart[0, 0] else 1.0
-    for i in range(size + system.count):
+    for i in range(size + system.constraints):
         dual = worth * (factors.price_product if i < size else factors.slack_product) / state[i]
         system.state[1, i] = share * dual + (1.0 - share) * restart[1, i]
         state[i] = share * state[i] + (1.0 - share) * restart[0, i]

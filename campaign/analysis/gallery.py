@@ -13,8 +13,10 @@ from campaign.analysis import plots
 from campaign.analysis.dimensions import axes_of, point_of, summary_name, without_idle_dims
 from campaign.analysis.labels import SCHEME_LABELS, meaning_of, point_in_words
 from campaign.analysis.metrics import METRICS, metric_named, own_metrics
+from campaign.analysis.origin import Origin, OriginError
 from campaign.analysis.plots.maps import POSITION
 from campaign.analysis.plots.tradeoffs import TRADEOFF_AXES
+from campaign.isac.scenario import PART_KINDS
 
 _MOST_AXES = 6
 _MOST_ROC_LINES = 4
@@ -64,26 +66,44 @@ class _Gallery:
     def held(self, *free: str) -> dict[str, int]:
         return {dim: (self.dataset.sizes[dim] - 1) // 2 for dim in self.axes if dim not in free}
 
-    def cut(self, *free: str) -> tuple[xr.Dataset, str]:
-        """The dataset with its other axes held at their middle value, and that in words."""
+    def cut(self, *free: str, moved: str | None = None) -> tuple[xr.Dataset, str]:
+        """The dataset with its other axes held at their middle value, and that in words.
+
+        A part's own parameter is idle beside other parts, so a part is held where `moved` moves.
+        """
         held = self.held(*free)
+        for kind in PART_KINDS.keys() & held if moved else ():
+            means = self.means(str(moved))
+            for place in (held[kind], *range(self.dataset.sizes[kind])):
+                if summary_name(free[0]) in without_idle_dims(means.isel({kind: place})).dims:
+                    held[kind] = place
+                    break
         where = point_in_words(point_of(self.dataset, held), self.dataset)
         return self.dataset.isel(held), f", at {where}" * bool(where)
 
     def words(self, axis: str) -> str:
         return meaning_of(self.dataset[axis])
 
+    def has_exact_pd(self) -> bool:
+        try:
+            origin = Origin(self.dataset.isel(seed=[0]))
+            return all(map(origin.has_exact_pd, np.ndindex(origin.present.shape)))
+        except OriginError:
+            return False
+
     def detection(self) -> Iterator[Drawing]:
         shown = [metric for metric in _DETECTION if self.has(metric)]
         if not shown:
             return
-        exact = "pd_exact" in shown and self.means("pd_exact").notnull().all()
-        main = "pd_exact" if exact else shown[0]  # a user's detector has no exact Pd
+        exact = (
+            "pd_exact" in shown and self.means("pd_exact").notnull().all() and self.has_exact_pd()
+        )
+        main = "pd_exact" if exact else shown[0]
         for axis in self.moving(main):
             if axis == POSITION:
                 yield from self.coloured(plots.map, main, [axis], " over the map")
             else:
-                part, where = self.cut(axis)
+                part, where = self.cut(axis, moved=main)
                 draw = partial(_detection, part, shown, axis)
                 yield Drawing(f"Detection against {self.words(axis)}{where}", draw)
         yield self.roc([axis for axis in self.moving(main) if axis != "pfa"][:1])
@@ -115,7 +135,7 @@ class _Gallery:
             draw = partial(plots.cdf, part.isel(giving), metric, over=over)
             yield Drawing(f"{chosen.label} over seeds{where}", draw)
         for axis in self.moving(metric):
-            part, where = self.cut(axis)
+            part, where = self.cut(axis, moved=metric)
             if axis != POSITION:
                 draw = partial(
                     plots.curve, part.isel(giving), metric, axis, statistic=statistic, over=over

@@ -94,8 +94,8 @@ METRICS = {
     "pd_exact": Metric("probability", "Exact Pd", "1", "detection", ("pd_exact",)),
     "pfa": _share("Pfa", "detection", "false_alarm"),
     "pmd": _share("Pmd", "detection", "detected", lambda detected: 1 - detected),
-    "target_pd": _share("Pd", "detection", "target_detected"),
-    "target_pfa": _share("Pfa", "detection", "target_false_alarm"),
+    "target_pd": _share("Each target's Pd", "detection", "target_detected"),
+    "target_pfa": _share("Each target's Pfa", "detection", "target_false_alarm"),
     "infeasible_share": _outcome("Infeasible", Design.INFEASIBLE),
     "comm_only_share": _outcome("No target declared", Design.COMM_ONLY),
     "qos_missed_share": _outcome("QoS missed", Design.QOS_MISSED),
@@ -107,7 +107,9 @@ METRICS = {
     "outage_ul": _share("UL outage", "design", "outage_ul", _average),
     "sinr_sensing_db": _sinr("Sensing SINR", "sinr_sensing_db"),
     "sinr_sensing_true_db": _sinr("True sensing SINR", "sinr_sensing_true_db"),
-    "target_sinr_db": _sinr("Sensing SINR", "target_sinr_db")._replace(lacking="not declared"),
+    "target_sinr_db": _sinr("Each target's SINR", "target_sinr_db")._replace(
+        lacking="not declared"
+    ),
     "sinr_dl_min_db": _sinr("Minimum DL SINR", "sinr_dl_db", _least),
     "sinr_dl_avg_db": _sinr("Average DL SINR", "sinr_dl_db", _average),
     "sinr_ul_min_db": _sinr("Minimum UL SINR", "sinr_ul_db", _least),

@@ -67,6 +67,11 @@ class Origin:
     def at_a_site(self) -> bool:
         return self._study.site is not None
 
+    def has_exact_pd(self, cell: Cell) -> bool:
+        """Whether the echo really follows the detector's Gaussian prior."""
+        point = self.parameters(cell)
+        return not (self.at_a_site or point["hotspot_radius_m"] or point["target_type"])
+
     @cached_property
     def _site(self) -> Site | None:
         if (file := self._study.site) is None:

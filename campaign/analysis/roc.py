@@ -13,7 +13,7 @@ from campaign.errors import InputError
 from campaign.process import one_thread
 
 LEVELS = np.array([*np.logspace(-6, -0.5, 23), 0.5, 0.7, 0.9, 0.999])
-EXACT, COUNTED, COUNTED_WITH_PFA = range(3)
+EXACT, COUNTED, COUNTED_WITH_PFA, REDRAWN = range(4)
 _SPOT_CHECKS = 16
 _DOUBT = 1e-3  # the chance of rejecting a detector's nominal Pfa although it is right
 
@@ -30,11 +30,12 @@ def operating_curves(dataset: xr.Dataset, seeds: int) -> xr.Dataset:
         raise InputError(f"seeds={seeds}: expected a whole number of at least 1")
     axes = axes_of(dataset)
     shape = tuple(dataset.sizes[dim] for dim in axes)
-    exact, refusals = _exact(dataset, shape, seeds)
-    curves, method = np.empty((4, *shape, len(LEVELS))), np.full(shape, EXACT)
+    exact, method, refusals = _drawn_again(dataset, shape, seeds)
+    curves = np.empty((4, *shape, len(LEVELS)))
     for point in np.ndindex(shape):
         if point not in refusals:
-            curves[:, *point] = LEVELS, *intervals.probability(exact[point][..., None])
+            estimate = intervals.probability if method[point] == EXACT else intervals.share
+            curves[:, *point] = LEVELS, *estimate(exact[point][..., None])
         elif {"p_value_h1", "p_value_h0"} <= set(dataset):
             part = dataset.isel(dict(zip(axes, point, strict=True)))
             curves[:, *point], method[point] = _counted(part)
@@ -46,9 +47,12 @@ def operating_curves(dataset: xr.Dataset, seeds: int) -> xr.Dataset:
     return xr.Dataset({**variables, "method": (axes, method)}, coords)
 
 
-def _exact(dataset: xr.Dataset, shape: Cell, seeds: int) -> tuple[np.ndarray, dict[Cell, str]]:
-    """Pd as (*shape, levels, seeds), and the reason for each point at which it cannot be had.
+def _drawn_again(
+    dataset: xr.Dataset, shape: Cell, seeds: int
+) -> tuple[np.ndarray, np.ndarray, dict[Cell, str]]:
+    """Pd as (*shape, levels, seeds), each point's method, and why it cannot be had where it cannot.
 
+    Where the echo does not follow the detector's law, each seed gives its decisions instead.
     Some later seeds are drawn too, only to be compared, so that a join beyond the first is seen.
     """
     total = dataset.sizes["seed"]
@@ -57,26 +61,28 @@ def _exact(dataset: xr.Dataset, shape: Cell, seeds: int) -> tuple[np.ndarray, di
         np.arange(seeds), np.linspace(seeds - 1, total - 1, _SPOT_CHECKS, dtype=int)
     )
     pd = np.full((*shape, len(LEVELS), seeds), np.nan)
-    refusals: dict[Cell, str] = {}
+    method, refusals = np.full(shape, EXACT), dict[Cell, str]()
     try:
         origin = Origin(dataset.isel(seed=columns))
         if origin.at_a_site:
             raise OriginError("a site's channels follow no exact law")
     except OriginError as error:
-        return pd, dict.fromkeys(np.ndindex(shape), str(error))
+        return pd, method, dict.fromkeys(np.ndindex(shape), str(error))
     with one_thread():
         for column, *indices in np.ndindex(len(columns), *shape):
             point, cell = tuple(indices), (*indices, column)
             if point in refusals or not (origin.present[cell] or origin.own_parts(cell)):
                 continue
             try:
-                law = origin.scene(cell).statistic.law
+                _, statistic, law = origin.scene(cell).statistic
             except OriginError as error:
                 refusals[point] = str(error)
                 continue
-            if column < seeds:
+            if column < seeds and origin.has_exact_pd(cell):
                 pd[point][:, column] = [law.operating_point(pfa)[1] for pfa in LEVELS]
-    return pd, refusals
+            elif column < seeds:
+                pd[point][:, column], method[point] = law.p_value(statistic) <= LEVELS, REDRAWN
+    return pd, method, refusals
 
 
 def _counted(point: xr.Dataset) -> tuple[np.ndarray, int]:

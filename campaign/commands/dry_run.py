@@ -11,6 +11,7 @@ import psutil
 
 from campaign.commands.steps.models import model_of
 from campaign.commands.steps.planning import cautions, is_complete, plan
+from campaign.commands.steps.progress import Reporter
 from campaign.config.extension import Dropped
 from campaign.config.loading import Config
 from campaign.config.study import Study
@@ -49,7 +50,10 @@ def estimate(config: Config, drop: Dropped = ()) -> Estimate:
     if left:
         model = model_of(study)
         model.prepare()
-        with one_thread():
+        with (
+            one_thread(),
+            Reporter().if_slow("Trying two realizations, for their time and memory."),
+        ):
             seconds, memory = left * _seconds_each(model, study), _worker_bytes(model, study)
     cluster, workers = config.execution.cluster, config.execution.workers
     if isinstance(cluster, Batch):

@@ -10,7 +10,6 @@ from campaign.isac.data.problem import Problem
 from campaign.isac.data.truth import Truth
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
-from campaign.isac.design.transmission import design as design
 from campaign.isac.interval import Scene as Scene
 from campaign.isac.interval import learn as learn
 from campaign.isac.interval import shared, sound
@@ -18,14 +17,7 @@ from campaign.isac.rehearsal import with_modes
 from campaign.isac.stages import Stages
 from campaign.isac.world.dynamic_range import check_echoes, check_links
 from campaign.isac.world.ground import ground_of
-from campaign.isac.world.network import Network
 from campaign.isac.world.reflectors import reflector
-
-
-def place(run: Stages, fixed: Streams, streams: Streams | None = None) -> Network:
-    """The nodes in their modes as placed, and the predicted targets."""
-    ground, streams = ground_of(run), streams or fixed
-    return ground.predict(run, streams, fixed, ground.place(run, streams, fixed))
 
 
 def check(run: Stages, streams: Streams, fixed: Streams) -> None:

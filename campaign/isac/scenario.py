@@ -77,8 +77,8 @@ class Scenario(BaseModel):
     n_dl_ues: Integer = _field(4, "DL UEs", ge=0, le=MAX_UES)
     n_ul_ues: Integer = _field(4, "UL UEs", ge=0, le=MAX_UES)
 
-    placement: str = _field("uniform", "how the nodes are placed")
-    ap_modes: str = _field("fixed", "how the APs are split into DL and UL")
+    placement: str = _field("uniform", "placement")
+    ap_modes: str = _field("fixed", "AP modes")
     ap_mode_draws: Integer = _field(8, "fading draws that score a split", ge=1, le=1000)
     area_side_m: Number = _field(200.0, "side of the square", "m", gt=0, le=1e5)
     min_distance_m: Number = _field(10.0, "least distance from an AP to any node", "m", ge=0)

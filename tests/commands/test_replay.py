@@ -230,3 +230,18 @@ def test_a_track_ends_at_the_stored_errors(out):
         miss = np.linalg.norm(last[f"track_{name}"] - last[f"track_true_{name}"])
         assert miss == pytest.approx(stored[f"track_{error}"].to_numpy().item())
     assert "track_covariance_m2" in cli("replay", out, "--seed", 0).out
+
+
+def test_a_part_on_an_axis_is_chosen_as_it_was_named_for_the_run(tmp_path, out):
+    (file := tmp_path / "mine.py").write_text("def Loud(seen):\n    return abs(seen.y).sum()\n")
+    data = run(out, f"grid.detector=maprt,energy,{file}:Loud", "schemes=none", "seeds=1")
+
+    def Loud(seen): ...
+
+    for spelling, label in [("Energy", "energy"), (f"{file}:Loud", "Loud"), (Loud, "Loud")]:
+        stored = data["llr_h1"].sel(detector=label, seed=0)
+        assert campaign.replay(out, 0, detector=spelling)["llr_h1"] == stored
+        if isinstance(spelling, str):
+            assert (
+                f"detector={label}" in cli("replay", out, "--seed", 0, f"detector={spelling}").out
+            )

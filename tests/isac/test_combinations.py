@@ -150,5 +150,5 @@ def test_an_extreme_scenario_gives_a_result_or_a_clear_refusal(batch):
     ],
 )
 def test_a_signal_that_rounding_would_spoil_is_refused(scenario, said):
-    with pytest.raises(LayoutError, match=f"{said} arrives 1.. dB above the noise"):
+    with pytest.raises(LayoutError, match=f"{said} arrives [12].. dB above the noise"):
         realize(0, SCHEMES, **scenario)

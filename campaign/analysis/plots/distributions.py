@@ -15,7 +15,7 @@ from campaign.analysis.metrics import metric_named
 from campaign.analysis.plots import style
 from campaign.analysis.plots.notes import note, note_left_out
 from campaign.analysis.plots.saving import remember, series_name, with_interval
-from campaign.analysis.roc import COUNTED_WITH_PFA, EXACT, LEVELS, operating_curves
+from campaign.analysis.roc import COUNTED, COUNTED_WITH_PFA, EXACT, LEVELS, operating_curves
 from campaign.analysis.summary import prepared
 from campaign.errors import InputError
 
@@ -93,7 +93,8 @@ def roc(dataset: xr.Dataset, ax: Axes | None = None, *, seeds: int = 200) -> Axe
     """Pd against Pfa, for any detector.
 
     Where no user's code or file is needed, this is the exact law down to Pfa = 10⁻⁶, averaged over
-    the first `seeds` seeds. Elsewhere it is counted from all the stored p-values.
+    the first `seeds` seeds; with a hotspot or a `target_type`, their decisions. Elsewhere it is
+    counted from all the stored p-values.
     """
     curves, ax = operating_curves(dataset, seeds), style.given_or_new(ax)
     for line in style.lines(curves, ("level",), len(ax.lines)):
@@ -107,7 +108,7 @@ def roc(dataset: xr.Dataset, ax: Axes | None = None, *, seeds: int = 200) -> Axe
             note(ax, f"{whose}no value")
         elif line.data["method"] == COUNTED_WITH_PFA:
             note(ax, f"{whose}Pfa is counted too, since it is not the nominal one")
-        elif line.data["method"] != EXACT:
+        elif line.data["method"] == COUNTED:
             note(ax, f"{whose}counted, down to Pfa = {pfa[0]:.2g}")
     exact = bool((curves["method"] == EXACT).all())
     ax.set(xlabel="Pfa", ylabel="Exact Pd" if exact else "Pd", xlim=(LEVELS[0], 1))

@@ -13,6 +13,8 @@ from campaign.config.settings import plain
 from campaign.config.study import Study
 from campaign.engine.store.reader import Store
 from campaign.errors import InputError, suggestion
+from campaign.isac.scenario import PART_KINDS
+from campaign.parts.keywords import name_of
 
 _NUMBER = re.compile(r"-?[0-9]{1,18}")
 _RANGE = re.compile(r"([0-9]{0,18}):([0-9]{0,18})(?::([1-9][0-9]{0,17}))?")
@@ -79,6 +81,8 @@ def chosen_point(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _matches(study: Study, name: str, value: Any) -> set[int]:
     values = study.points.values(name)
+    if name in PART_KINDS:
+        value = _label(value)
     unset = value == "null" or (isinstance(value, float) and math.isnan(value))
     try:
         wanted = None if unset else study.checked(name, value)
@@ -87,6 +91,13 @@ def _matches(study: Study, name: str, value: Any) -> set[int]:
     except ValueError:
         pass
     raise InputError(f"{name}={value} is not in the store, which has {_listed(values)}")
+
+
+def _label(part: Any) -> str:
+    """Of a part: a word, `file.py:function` or the function; or a list of one."""
+    part = part[0] if isinstance(part, list) and len(part) == 1 else part
+    label = name_of(part) if callable(part) else str(part).rpartition(":")[2]
+    return label.lower() if any(label.lower() in words for words in PART_KINDS.values()) else label
 
 
 def _listed(values: Iterable[Any]) -> str:

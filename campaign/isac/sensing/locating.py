@@ -93,8 +93,8 @@ def fix(likelihood: Likelihood) -> Fix:
     """For a tracker, which looks near its prediction only.
 
     With C the curvature and F the Fisher matrix at the estimated amplitudes, the covariance is
-    C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes. A false peak beside an AP can
-    be very sharp, so in no direction is the covariance less than F⁻¹ at the prediction.
+    C⁻¹FC⁻¹. Unlike F⁻¹, it allows for the noise in so many amplitudes. A false peak beside an AP
+    can be very sharp, so in no direction is the covariance less than F⁻¹ at the prediction.
     """
     _, spot, curvature = estimate(likelihood)
     information = likelihood.information(spot)

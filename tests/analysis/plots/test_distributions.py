@@ -6,6 +6,7 @@ from scipy import stats
 
 import campaign
 from campaign import plots
+from campaign.analysis.roc import LEVELS
 from tests.analysis.synthetic import with_own_numbers
 from tests.support import run
 
@@ -139,3 +140,14 @@ def test_three_detectors_give_three_curves_and_the_users_code_does_not_run(tmp_p
     levels = 50 * counted.get_xdata()  # 49 draws can hold only multiples of 1/50
     np.testing.assert_allclose(levels, np.maximum(levels.round(), 1))
     assert not trace.exists()
+
+
+def test_with_a_hotspot_the_roc_counts_what_the_detector_really_decides(out):
+    level = float(LEVELS[12])
+    data = run(
+        out, "schemes=none", "hotspot_radius_m=40", "rcs_dbsm=55", f"pfa={level}", "seeds=60"
+    )
+    ax = plots.roc(data, Figure().add_subplot())
+    assert ax.get_ylabel() == "Pd"
+    assert ax.lines[0].get_ydata()[12] == pytest.approx(data["detected"].mean())
+    assert 0 < data["detected"].mean() < 1

@@ -15,6 +15,7 @@ from campaign.isac import realization
 from campaign.isac.data import scoring
 from campaign.isac.data.receivers import starting_point
 from campaign.isac.data.result import Design
+from campaign.isac.design import transmission
 from campaign.isac.design.schemes import built_in
 from tests.isac import references as ref
 from tests.isac.support import SMALL
@@ -106,7 +107,7 @@ def designs(run, scene, declared, rng):
             ("loud UL", 0.01, 0.01, 1.0),
         )
     }
-    _, found["sdr_ao"] = realization.design(
+    _, found["sdr_ao"] = transmission.design(
         run, problem, built_in("sdr_ao"), "fixed", scene.streams
     )
     # Feasibility depends only on what the CPU knows, so skipping by it biases nothing.

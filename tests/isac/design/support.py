@@ -10,11 +10,11 @@ import scipy.linalg
 
 from campaign.engine.streams import Streams
 from campaign.errors import InputError
-from campaign.isac import realization
 from campaign.isac.algebra.arrays import from_db
 from campaign.isac.data.problem import Leak, Problem
 from campaign.isac.data.receivers import starting_point
 from campaign.isac.data.scoring import score
+from campaign.isac.design import transmission
 from campaign.isac.design.comm_only import comm_only
 from campaign.isac.design.programs import build_program
 from campaign.isac.design.schemes import built_in
@@ -76,7 +76,7 @@ def design(problem, scheme="sdr_ao", solver="native", **scenario):
     if scheme == "comm_only":
         return run(comm_only, problem, starting_point(problem))
     dl_qos = run.parameters["dl_qos"]
-    return realization.design(run, problem, built_in(scheme), dl_qos, Streams(0, 0))[1]
+    return transmission.design(run, problem, built_in(scheme), dl_qos, Streams(0, 0))[1]
 
 
 def scored(problem, *args, **scenario):

@@ -9,6 +9,7 @@ from campaign.isac.data.result import SOLVERS, Status
 from campaign.isac.solvers import backends, cone
 from campaign.isac.solvers.dispatch import check_usable
 from campaign.isac.solvers.program import SolverError
+from campaign.isac.world import dynamic_range
 from tests.isac.design.support import design, first_program, scored, skip_unless_usable
 from tests.isac.support import SMALL, pose
 
@@ -91,7 +92,8 @@ def test_targets_of_minus_100_db_give_the_native_solvers_design(dl_db, ul_db, sc
     assert np.min(theirs[key]) == pytest.approx(np.min(ours[key]), abs=0.005)
 
 
-def test_scales_beyond_clarabel_give_an_error_that_names_the_way_out():
+def test_scales_beyond_clarabel_give_an_error_that_names_the_way_out(monkeypatch):
+    monkeypatch.setattr(dynamic_range, "_LIMIT", np.inf)  # a channel file may hold such scales
     problem = pose(4, **SMALL, noise_dbm=-200, ue_power_w=0.001)
     assert scored(problem, ao_max_iterations=1)["design_status"] == Status.OK
     with pytest.raises(SolverError, match="solver=native"):

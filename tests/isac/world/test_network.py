@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from campaign.engine.streams import Streams
-from campaign.isac import realization
+from campaign.isac.world.ground import MODELLED
 from campaign.isac.world.network import LayoutError, distances
 from tests.isac.references import assert_uniform, scenes
 from tests.isac.support import stages
 
 
 def place(seed, **scenario):
-    network = realization.place(stages(**scenario), Streams(0, seed))
+    run, streams = stages(**scenario), Streams(0, seed)
+    network = MODELLED.predict(run, streams, streams, MODELLED.place(run, streams, streams))
     return network, complex(*network.target_xyz_m[:2])
 
 

@@ -142,12 +142,12 @@ def test_three_detectors_give_three_curves_and_the_users_code_does_not_run(tmp_p
     assert not trace.exists()
 
 
-def test_with_a_hotspot_the_roc_counts_what_the_detector_really_decides(out):
+def test_with_a_hotspot_the_roc_counts_what_the_detector_really_decides(out, ax):
     level = float(LEVELS[12])
     data = run(
         out, "schemes=none", "hotspot_radius_m=40", "rcs_dbsm=55", f"pfa={level}", "seeds=60"
     )
-    ax = plots.roc(data, Figure().add_subplot())
+    plots.roc(data, ax)
     assert ax.get_ylabel() == "Pd"
     assert ax.lines[0].get_ydata()[12] == pytest.approx(data["detected"].mean())
     assert 0 < data["detected"].mean() < 1

@@ -126,7 +126,7 @@ class Seed:
 
     def sense(self, parameters: Mapping[str, Any]) -> realization.Scene:
         run, fixed = self.at(parameters)
-        return realization.sense(run, self.streams, fixed)
+        return run.together(realization.sense, self.streams, fixed)
 
     def transmit(self, scene: realization.Scene, schemes: Sequence[int]) -> Iterator[Outcome]:
         """At the grid point of the last `sense`."""

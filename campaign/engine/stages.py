@@ -1,12 +1,13 @@
 """Computes a stage once for each distinct set of inputs that it reads."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+Pick = Callable[[Mapping[str, Any]], Any]
 
 
 class StageCache:
@@ -20,6 +21,7 @@ class StageCache:
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.parameters = parameters or {}
         self._results: dict[tuple[Any, ...], tuple[Any, tuple[Any, ...]]] = {}
+        self._routes: dict[Callable[..., Any], tuple[frozenset[str], Pick]] = {}
 
     def __len__(self) -> int:
         return len(self._results)
@@ -36,9 +38,59 @@ class StageCache:
             entry = self._results[key] = (result, inputs)  # held, so that no id is used again
         return entry[0]
 
+    def together(self, route: Callable[..., Result], /, *inputs: Any) -> Result:
+        """`route(stages, *inputs)`, which runs several stages, at the cost of one look-up.
+
+        Its key holds every parameter that it or its stages have been seen to read. Two grid points
+        that agree on those take the same route to the same result.
+        """
+        names, pick = self._routes.get(route, _UNKNOWN)
+        if entry := self._results.get((route, names, pick(self.parameters), *map(id, inputs))):
+            return entry[0]
+        result = route(watched := _Watched(self), *inputs)
+        if not watched.names <= names:
+            names, pick = self._routes[route] = _picked(names | watched.names)
+        self._results[route, names, pick(self.parameters), *map(id, inputs)] = result, inputs
+        return result
+
+
+class _Watched(Mapping[str, Any]):
+    """Stands for a cache and for its parameters, and notes which of those are read."""
+
+    def __init__(self, cache: StageCache) -> None:
+        self._cache, self.names = cache, set[str]()
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self
+
+    def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result:
+        self.names |= _reads(stage)[0]
+        return self._cache(stage, *inputs)
+
+    def together(self, route: Callable[..., Result], /, *inputs: Any) -> Result:
+        return route(self, *inputs)
+
+    def __getitem__(self, name: str) -> Any:
+        value = self._cache.parameters[name]
+        self.names.add(name)
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cache.parameters)
+
+    def __len__(self) -> int:
+        return len(self._cache.parameters)
+
 
 @lru_cache(maxsize=256)
-def _reads(stage: Callable[..., Any]) -> tuple[list[str], Callable[[Mapping[str, Any]], Any]]:
+def _reads(stage: Callable[..., Any]) -> tuple[frozenset[str], Pick]:
     arguments = inspect.signature(stage).parameters.values()
-    names = [argument.name for argument in arguments if argument.kind is argument.KEYWORD_ONLY]
-    return names, itemgetter(*names) if names else lambda _: ()
+    return _picked([each.name for each in arguments if each.kind is each.KEYWORD_ONLY])
+
+
+def _picked(names: Collection[str]) -> tuple[frozenset[str], Pick]:
+    return frozenset(names), itemgetter(*sorted(names)) if names else lambda _: ()
+
+
+_UNKNOWN = _picked(())

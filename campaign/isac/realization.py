@@ -56,7 +56,7 @@ def transmit(
     run: Stages, scene: Scene, schemes: Iterable[Scheme], parameters: Mapping[str, Any]
 ) -> Iterator[Outcome]:
     """Stages 1, 3 and 4 for each scheme, following the detector's real decisions."""
-    training = learn(run, scene, scene.declared(parameters["target_present"]))
+    training = run.together(learn, scene, scene.declared(parameters["target_present"]))
     for scheme in schemes:
         outcome = serve(run, training, scheme, scene.streams)
         if parameters["locate"]:

@@ -20,6 +20,9 @@ class Stages(Protocol):
 
     def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result: ...
 
+    def together(self, route: Callable[..., Result], /, *inputs: Any) -> Result:
+        """`route(stages, *inputs)`, which runs several stages and may be reused like one."""
+
 
 class Uncached(NamedTuple):
     """Runs stages under parameters of its own, and keeps nothing."""
@@ -28,6 +31,9 @@ class Uncached(NamedTuple):
 
     def __call__(self, stage: Callable[..., Result], /, *inputs: Any) -> Result:
         return stage(*inputs, **{name: self.parameters[name] for name in _names(stage)})
+
+    def together(self, route: Callable[..., Result], /, *inputs: Any) -> Result:
+        return route(self, *inputs)
 
 
 @lru_cache(maxsize=256)

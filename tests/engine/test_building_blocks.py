@@ -73,3 +73,17 @@ def test_every_flipped_bit_of_a_chunk_is_noticed_or_harmless():
     assert noticed > 7 * len(data)
     with pytest.raises(ValueError, match="."):  # noqa: RUF043
         zarr_format.decode(b"", "float64", (20,))
+
+
+def test_a_route_is_reused_only_where_all_that_it_read_agrees():
+    taken = []
+
+    def route(run):
+        taken.append(dict(cache.parameters))
+        return run(lambda *, b: b) if run.parameters["a"] else run(lambda *, c: c)
+
+    cache = StageCache()
+    for a, b, c, unread in [*np.ndindex(2, 2, 2, 2)] * 2:
+        cache.parameters = {"a": a, "b": b, "c": c, "unread": unread}
+        assert cache.together(route) == (b if a else c)
+    assert not any(point["unread"] for point in taken)

@@ -38,6 +38,7 @@ def in_another_world(run, scene):
         return replaced[stage] if stage in replaced else run(stage, *inputs)
 
     stages.parameters = run.parameters
+    stages.together = lambda route, *inputs: route(stages, *inputs)
     return stages, scene._replace(clutter=disturb(scene.clutter), echoes=(disturb(scene.echo),))
 
 

@@ -118,6 +118,8 @@ class PairCovariance(NamedTuple):
     factors: Complex | None = None  # (M_ul, M_dl, Q, N, N)
 
     def of_receivers(self, rows: slice) -> "PairCovariance":
+        if rows.start == 0 and rows.stop >= len(self.variance):
+            return self
         parts: Any = (None if part is None else part[rows] for part in self)
         return PairCovariance(*parts)
 

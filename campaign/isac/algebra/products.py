@@ -78,17 +78,19 @@ def whiten(interference: Complex, columns: Complex) -> Complex:
     """L⁻¹X, where LLᴴ = interference + I, for stacks (…, N, N) and (…, N, B)."""
     *stack, size, _ = shape = columns.shape
     _require(interference.shape == (*stack, size, size), interference, columns)
-    if len(stack) != 1:
-        flat = (x.reshape(math.prod(stack), *x.shape[-2:]) for x in (interference, columns))
-        return whiten(*flat).reshape(shape)
+    count = math.prod(stack)
+    interference = interference.reshape(count, size, size)
+    columns = columns.reshape(count, size, shape[-1])
     if size > _LAPACK_SIZE:
         with suppress(np.linalg.LinAlgError):  # the loop survives a pivot lost to rounding
             factors = np.linalg.cholesky(interference + np.eye(size))
             pairs = zip(factors, columns, strict=True)
-            return np.array([blas.ztrsm(1.0, factor, x, lower=True) for factor, x in pairs])
+            return np.array(
+                [blas.ztrsm(1.0, factor, x, lower=True) for factor, x in pairs]
+            ).reshape(shape)
     result = np.array(columns, complex, order="C")
     _whiten(np.array(interference, complex, order="C"), result)
-    return result
+    return result.reshape(shape)
 
 
 @lazy("c16[:, :, ::1]", "c16[:, :, ::1]")

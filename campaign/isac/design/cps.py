@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Complex, Streams, hermitian, unit_columns
+from campaign.isac.algebra.arrays import Complex, Streams, hermitian, power, unit_columns
 from campaign.isac.data.outage import guaranteed_sinrs
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.receivers import Start
@@ -42,7 +42,7 @@ def attempt_cps(
             rzf_regularisation = n_dl / (rho * problem.ap_power_w.sum())
         beams[:, :n_dl] = fill_budget(problem, _rzf(problem.h_dl, rzf_regularisation), rho)
     projected = _project(problem, start, sensing_directions(problem, start))
-    if np.linalg.norm(projected, axis=0).min() > _NEGLIGIBLE:
+    if min(power(projected).sum(axis=0).tolist()) > _NEGLIGIBLE**2:
         beams[:, n_dl:] = fill_budget(problem, unit_columns(projected), 1 - rho)
     design = Design(beams, start.ul_power, start.combiners, start.uplink)
     return tune(problem, design) if baselines == "tuned" else design

@@ -42,6 +42,17 @@ def design(
 
 def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> Outcome:
     """Follows the detector's real decisions."""
+    (problem, result, (record,), ul_half, _), rates = run.together(
+        _judged, training, scheme, streams
+    )
+    efficiency = run(scoring.spectral_efficiency, problem, rates)
+    return Outcome(problem, result, (record, efficiency), ul_half)
+
+
+def _judged(
+    run: Stages, training: Training, scheme: Scheme, streams: Streams
+) -> tuple[Outcome, Any]:
+    """All that does not depend on the frame's lengths, and the UEs' rates."""
     posed, truth = run(pose_problem, training), run(reveal, training)
     halved = run.parameters["duplex"] == "tdd"
     problem = run(duplex.dl_half, posed) if halved else posed
@@ -59,8 +70,7 @@ def serve(run: Stages, training: Training, scheme: Scheme, streams: Streams) -> 
         result = ul_half[1] and result
     else:
         record = run(scoring.score, problem, result, truth)
-    efficiency = run(scoring.spectral_efficiency, problem, run(scoring.shannon_rates, record))
-    return Outcome(problem, result, (record, efficiency), ul_half)
+    return Outcome(problem, result, (record,), ul_half), run(scoring.shannon_rates, record)
 
 
 def communicate(run: Stages, problem: Problem) -> Design | None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from campaign.isac.algebra.arrays import hermitian, power
+from campaign.isac.algebra.eigen import eigen
 from campaign.isac.sensing.despreading import whitened
 from campaign.isac.sensing.llr_law import LlrLaw
 from campaign.isac.sensing.sounding import Observation
@@ -19,7 +20,7 @@ def maprt(observation: Observation) -> Statistic:
     """
     white = whitened(observation, observation.echo_factors)
     products = hermitian(white[..., :-2]) @ white  # [F μ]ᴴ·[F μ z₀ z₁]
-    excess, rotation = np.linalg.eigh(products[:, :-1, :-3])
+    excess, rotation = eigen(products[:, :-1, :-3])
     excess = np.maximum(excess, 0.0).ravel()
     rotated = (hermitian(rotation) @ products[:, :-1, -3:]).reshape(-1, 3)
     deflection, *matched = products[:, -1, -3:].real.sum(axis=0).tolist()

@@ -73,7 +73,7 @@ def fit_pilots(
         fits[0] if len(fits) == 1 else map(np.concatenate, zip(*fits, strict=True))
     )
     factors = solved[:, :, 1:] if believed and keep else None
-    covariance = prior._replace(variance=share * prior.variance, factors=factors)
+    covariance = PairCovariance(share * prior.variance, prior.rx_basis, prior.tx_basis, factors)
     return PilotFit(joint, heard, variance, solved[:, :, 0] - noise, covariance, gram, weights)
 
 

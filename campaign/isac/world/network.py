@@ -64,8 +64,7 @@ def on_the_map(xyz: Real) -> Any:
 def at_height(spots: Any, height: float) -> Real:
     """Complex numbers x + jy as positions (S, 3)."""
     xyz = np.empty((len(spots), 3))
-    xyz[:, :2] = np.array(spots, dtype=complex).view(float).reshape(-1, 2)
-    xyz[:, 2] = height
+    xyz[:, :2].view(complex)[:, 0], xyz[:, 2] = spots, height
     return xyz
 
 

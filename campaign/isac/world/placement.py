@@ -17,6 +17,7 @@ Spots = dict[str, list[complex]]
 
 _PLACEMENT_TRIES = 2000
 _BEARINGS_PER_UE = 72
+_APS = ("dl_ap", "ul_ap")
 _GROUPS = {
     "target_position_m": "target",
     **{f"{group}_positions_m": group for group in ("dl_ap", "ul_ap", "dl_ue", "ul_ue")},
@@ -43,10 +44,11 @@ class _Square(NamedTuple):
         """Draw what is not given, keeping every node `min_distance` from every AP."""
         points, spots = _unit_square(streams("placement")), dict(given)
         for group, count in self.counts.items():
-            if group in spots:
+            if group in spots or not count:
+                spots.setdefault(group, [])
                 continue
-            is_ap = group.endswith("_ap")
-            avoid = [s for g in spots if g.endswith("_ap") or is_ap for s in spots[g]]
+            is_ap = group in _APS
+            avoid = [spot for other in (spots if is_ap else _APS) for spot in spots.get(other, ())]
             side = 2 * self.target_offset if group == "target" else self.side
             corner = complex(1, 1) * (self.side - side) / 2
             spots[group] = []

@@ -21,9 +21,11 @@ def power_law(
     """β = reference·d^(−exponent)·10^(shadowing·N(0, 1)/10), independently for each link."""
     aps, ues, _, senders, n_dl_ues, ids = network
     reference = from_db(reference_gain_db)
-    ue_ap = reference * distances(ues, aps) ** -ap_ue_exponent
-    ue_ue = reference * distances(ues[n_dl_ues:], ues[:n_dl_ues]) ** -ue_ue_exponent
-    ap_ap = reference * distances(aps[senders:], aps[:senders]) ** -ap_ap_exponent
+    lengths = distances(nodes := np.concatenate([ues, aps]), nodes)
+    from_ues, from_aps = lengths[: len(ues)], lengths[len(ues) :, len(ues) :]
+    ue_ap = reference * from_ues[:, len(ues) :] ** -ap_ue_exponent
+    ue_ue = reference * from_ues[n_dl_ues:, :n_dl_ues] ** -ue_ue_exponent
+    ap_ap = reference * from_aps[senders:, :senders] ** -ap_ap_exponent
     if shadowing_db:  # drawn for the APs as they were placed, so that a link keeps its own
         normal, count = network_rng.standard_normal, n_dl_aps + n_ul_aps
         ue_ap *= from_db(shadowing_db * normal((len(ues), count))[:, ids])

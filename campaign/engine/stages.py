@@ -21,7 +21,8 @@ class StageCache:
     def __init__(self, parameters: Mapping[str, Any] | None = None) -> None:
         self.parameters = parameters or {}
         self._results: dict[tuple[Any, ...], tuple[Any, tuple[Any, ...]]] = {}
-        self._routes: dict[Callable[..., Any], tuple[frozenset[str], Pick]] = {}
+        self.routes: dict[Callable[..., Any], tuple[frozenset[str], Pick]] = {}
+        self._first: Mapping[str, Any] | None = None
 
     def __len__(self) -> int:
         return len(self._results)
@@ -44,12 +45,16 @@ class StageCache:
         Its key holds every parameter that it or its stages have been seen to read. Two grid points
         that agree on those take the same route to the same result.
         """
-        names, pick = self._routes.get(route, _UNKNOWN)
+        self._first = self._first or self.parameters
+        if self.parameters is self._first:  # watching pays only from the second grid point on
+            return route(self, *inputs)
+        names, pick = self.routes.get(route, _UNKNOWN)
         if entry := self._results.get((route, names, pick(self.parameters), *map(id, inputs))):
             return entry[0]
         result = route(watched := _Watched(self), *inputs)
         if not watched.names <= names:
-            names, pick = self._routes[route] = _picked(names | watched.names)
+            names, pick = _picked(names | watched.names)
+        self.routes[route] = names, pick
         self._results[route, names, pick(self.parameters), *map(id, inputs)] = result, inputs
         return result
 
@@ -69,7 +74,9 @@ class _Watched(Mapping[str, Any]):
         return self._cache(stage, *inputs)
 
     def together(self, route: Callable[..., Result], /, *inputs: Any) -> Result:
-        return route(self, *inputs)
+        result = self._cache.together(route, *inputs)
+        self.names |= self._cache.routes[route][0]
+        return result
 
     def __getitem__(self, name: str) -> Any:
         value = self._cache.parameters[name]

@@ -64,12 +64,12 @@ def sound(
     clutter = run(ground_of(run).clutter, streams, nodes, gains)
     tests = []
     for target in range(len(echoes)):
-        sent = run(sounding.draw_sounding, streams, nodes, target)
+        sent = sounding.draw_sounding(run, streams, nodes, target)
         heard = run(sounding.observe, sent, run(sounding.illuminate, clutter, echoes, target))
         statistic = detection.measure(run, streams, fixed, heard, target)
         tests.append((heard, statistic, run(detection.decide, streams, statistic, target)))
     observations, statistics, decisions = zip(*tests, strict=True)
-    record = run(detection.record, network, *decisions)
+    record = run(detection.record, run(detection.split, nodes), *decisions)
     return Scene(
         streams, fixed, nodes, network, gains, clutter, echoes, observations, statistics, record
     )

@@ -17,32 +17,37 @@ from campaign.isac.rehearsal import with_modes
 from campaign.isac.stages import Stages
 from campaign.isac.world.dynamic_range import check_echoes, check_links
 from campaign.isac.world.ground import ground_of
+from campaign.isac.world.network import Network
+from campaign.isac.world.propagation import PathGains
 from campaign.isac.world.reflectors import reflector
-
-
-def check(run: Stages, streams: Streams, fixed: Streams) -> None:
-    """Raise LayoutError if this seed's world, in the modes as placed, cannot be simulated."""
-    ground = ground_of(run)
-    nodes = ground.place(run, streams, fixed)
-    network = ground.predict(run, streams, fixed, nodes)
-    run(check_links, ground.survey(run, streams, fixed, nodes, network))
-    run(check_echoes, run(ground.echoes, streams, network, run(reflector)))
+from campaign.isac.world.target import Echo
 
 
 def sense(run: Stages, streams: Streams, fixed: Streams) -> Scene:
     """Draw the world and run stage 2. What `network_seed` holds still comes from `fixed`."""
+    return sound(run, streams, fixed, *run.together(_world, streams, fixed, True))
+
+
+def check(run: Stages, streams: Streams, fixed: Streams) -> None:
+    """Raise LayoutError if this seed's world, in the modes as placed, cannot be simulated."""
+    run.together(_world, streams, fixed, False)
+
+
+def _world(
+    run: Stages, streams: Streams, fixed: Streams, choose_modes: bool
+) -> tuple[Network, Network, PathGains, tuple[Echo, ...]]:
     ground = ground_of(run)
     nodes = ground.place(run, streams, fixed)
     network = ground.predict(run, streams, fixed, nodes)
-    if run.parameters["ap_modes"] == "fixed":
-        gains = ground.survey(run, streams, fixed, nodes, network)
-    else:
+    if choose_modes and run.parameters["ap_modes"] != "fixed":
         network, gains = with_modes(run, ground, streams, fixed, network)
         nodes = network
+    else:
+        gains = ground.survey(run, streams, fixed, nodes, network)
     echoes = run(ground.echoes, streams, network, run(reflector))
     run(check_links, gains)
     run(check_echoes, echoes)
-    return sound(run, streams, fixed, nodes, network, gains, echoes)
+    return nodes, network, gains, echoes
 
 
 def train(run: Stages, scene: Scene, declared: bool | tuple[bool, ...]) -> tuple[Problem, Truth]:

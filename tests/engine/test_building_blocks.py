@@ -86,4 +86,4 @@ def test_a_route_is_reused_only_where_all_that_it_read_agrees():
     for a, b, c, unread in [*np.ndindex(2, 2, 2, 2)] * 2:
         cache.parameters = {"a": a, "b": b, "c": c, "unread": unread}
         assert cache.together(route) == (b if a else c)
-    assert not any(point["unread"] for point in taken)
+    assert not any(point["unread"] for point in taken[2:])

@@ -58,12 +58,16 @@ def decide(
     }
 
 
-def record(network: Network, *decisions: Mapping[str, float]) -> dict[str, Any]:
+def split(network: Network) -> list[bool]:
+    """Whether each AP transmits, in the order in which they were placed."""
+    return (network.ap_ids.argsort() < network.n_dl_aps).tolist()
+
+
+def record(transmits: list[bool], *decisions: Mapping[str, float]) -> dict[str, Any]:
     """All that a realization stores apart from its schemes. Plain names are the first target's."""
-    senders = network.ap_ids[: network.n_dl_aps].tolist()
     return {
         **decisions[0],
         "target_detected": [decision["detected"] for decision in decisions],
         "target_false_alarm": [decision["false_alarm"] for decision in decisions],
-        "ap_transmits": [ap in senders for ap in range(len(network.ap_ids))],
+        "ap_transmits": transmits,
     }

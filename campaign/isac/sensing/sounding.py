@@ -8,11 +8,13 @@ import numpy as np
 from campaign.isac.algebra.arrays import Complex, Streams, complex_normal, fewest_rows, hermitian
 from campaign.isac.algebra.batches import Rows, batches
 from campaign.isac.algebra.covariance import Blocks, as_matrices
+from campaign.isac.stages import Stages
 from campaign.isac.world.channels import Clutter
 from campaign.isac.world.network import Network
 from campaign.isac.world.target import Echo, numbered
 
 QPSK = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) * math.sqrt(0.5)
+_BLOCK_SYMBOLS = 16
 
 
 class Sounding(NamedTuple):
@@ -38,7 +40,7 @@ class Priors(NamedTuple):
 
 class Illumination(NamedTuple):
     priors: Priors
-    actual: Complex  # (2, M_dl, M_ul, N): g without the target, and with it
+    actual: Complex  # (2, M_dl, M_ul·N): g without the target, and with it
 
 
 class Observation(NamedTuple):
@@ -59,23 +61,27 @@ class Observation(NamedTuple):
         return as_matrices(self.clutter_blocks, self.beams.shape[1])
 
 
-def draw_sounding(
-    streams: Streams,
-    network: Network,
-    target: int,
-    *,
-    tau_s: int,
-    waveform: str,
-    antennas_per_ap: int,
+def draw_sounding(run: Stages, streams: Streams, network: Network, target: int) -> Sounding:
+    """A shorter sounding is the start of a longer one, so similar lengths share one draw."""
+    blocks = math.ceil(run.parameters["tau_s"] / _BLOCK_SYMBOLS)
+    return run(_start_of, run(_draw_blocks, streams, network, target, blocks))
+
+
+def _draw_blocks(
+    streams: Streams, network: Network, target: int, blocks: int, *, antennas_per_ap: int
 ) -> Sounding:
-    n_dl_aps, n_ul_aps = network.n_dl_aps, len(network.ap_ids) - network.n_dl_aps
-    if waveform == "orthogonal":
-        symbols = np.exp(2j * np.pi * np.outer(np.arange(tau_s), np.arange(n_dl_aps)) / tau_s)
-    else:
-        uniform = streams(numbered("sensing_symbols", target)).random((tau_s, n_dl_aps))
-        symbols = QPSK[(4 * uniform).astype(int)]
+    length, n_dl_aps = blocks * _BLOCK_SYMBOLS, network.n_dl_aps
+    uniform = streams(numbered("sensing_symbols", target)).random((length, n_dl_aps))
     rng = streams(numbered("sensing_noise", target))
-    return Sounding(symbols, complex_normal(rng, tau_s, n_ul_aps, antennas_per_ap))
+    noise = complex_normal(rng, length, len(network.ap_ids) - n_dl_aps, antennas_per_ap)
+    return Sounding(QPSK[(4 * uniform).astype(int)], noise)
+
+
+def _start_of(drawn: Sounding, *, tau_s: int, waveform: str) -> Sounding:
+    symbols = drawn.symbols[:tau_s]
+    if waveform == "orthogonal":
+        symbols = np.exp(2j * np.pi * np.outer(*map(np.arange, symbols.shape)) / tau_s)
+    return Sounding(symbols, drawn.noise[:tau_s])
 
 
 def illuminate(
@@ -100,7 +106,7 @@ def illuminate(
     priors = Priors(
         beams, covariance, clutter_mean, heard[2], _heard(echo.factors, beams), heard[3]
     )
-    return Illumination(priors, heard[:2].swapaxes(1, 2))
+    return Illumination(priors, heard[:2].swapaxes(1, 2).reshape(2, len(beams), -1))
 
 
 def _heard(factors: Rows, beams: Complex) -> Complex:
@@ -112,5 +118,6 @@ def _heard(factors: Rows, beams: Complex) -> Complex:
 def observe(sounding: Sounding, light: Illumination) -> Observation:
     """Without the target and with it, in the same clutter and noise."""
     symbols, noise = sounding
-    arrivals = symbols @ light.actual.reshape(2, symbols.shape[1], -1)
-    return Observation(arrivals.reshape(2, *noise.shape) + noise, symbols, *light.priors)
+    return Observation(
+        (symbols @ light.actual).reshape(2, *noise.shape) + noise, symbols, *light.priors
+    )

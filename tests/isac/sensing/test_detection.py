@@ -17,7 +17,7 @@ FAINT = SMALL | {"n_dl_aps": 3, "inter_ap_remainder_db": -35, "rcs_dbsm": 5, "ta
 def vectorised_model(run, scene):
     """The paper's stacked X, R^AA, R^ATA and mean, and y under both hypotheses."""
     network, echo, antennas = scene.network, scene.echo, run.parameters["antennas_per_ap"]
-    sounding = run(draw_sounding, scene.streams, scene.nodes, 0)
+    sounding = draw_sounding(run, scene.streams, scene.nodes, 0)
     pairs = list(np.ndindex(echo.mean.shape[:2]))
     senders = network.aps[: network.n_dl_aps]
     beams = np.sqrt(3) * np.array(
@@ -157,7 +157,7 @@ def test_calibrated_thresholds_give_the_false_alarm_rate_on_average(draws):
 
 def sounding(**scenario):
     run, scene = sense(0, **scenario)
-    return run(draw_sounding, scene.streams, scene.nodes, 0)
+    return draw_sounding(run, scene.streams, scene.nodes, 0)
 
 
 def test_a_shorter_sounding_is_a_prefix_of_a_longer_one():

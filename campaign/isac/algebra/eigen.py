@@ -15,7 +15,7 @@ def eigen(matrices: Complex) -> tuple[Real, Complex]:
     """λ and V with A = V·diag(λ)·Vᴴ for a stack (S, N, N), with λ ascending."""
     count, size, _ = matrices.shape
     if size > _LAPACK_SIZE:
-        return np.linalg.eigh(matrices)  # type: ignore[return-value]
+        return np.linalg.eigh(matrices)
     values, vectors = np.empty((count, size)), np.zeros((count, size, size), dtype=complex)
     _jacobi(np.array(matrices, complex, order="C"), values, vectors)
     return values, vectors

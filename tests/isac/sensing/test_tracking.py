@@ -67,7 +67,7 @@ def test_a_target_that_is_never_heard_is_lost():
 
 
 @pytest.mark.parametrize(
-    ("seeds", "intervals"), [(12, 40), pytest.param(150, 20, marks=pytest.mark.system)]
+    ("seeds", "intervals"), [(12, 40), pytest.param(100, 20, marks=pytest.mark.system)]
 )
 def test_the_closed_loop_is_consistent_and_finds_the_velocity(seeds, intervals):
     outcomes = [

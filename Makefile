@@ -30,6 +30,7 @@ figures: .venv/installed  ## Those of the docs
 	cp results/paper/*.png docs/figures/
 	$(BIN)/python examples/assumptions.py docs/figures/assumptions.png
 	$(BIN)/python examples/designs.py docs/figures
+	$(BIN)/python examples/locating.py docs/figures
 
 city: .venv/installed-city  ## The README's picture
 	$(BIN)/python examples/city.py docs/figures/city.png

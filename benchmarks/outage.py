@@ -5,6 +5,7 @@ is credited with its relaxed value and with the time inside Clarabel alone.
 """
 
 import math
+from contextlib import suppress
 from statistics import median
 
 import cvxpy as cp
@@ -16,6 +17,7 @@ from campaign.isac.algebra.arrays import Complex, to_db
 from campaign.isac.data.problem import Problem
 from campaign.isac.data.scoring import score
 from campaign.isac.solvers import backends
+from campaign.isac.solvers.program import SolverError
 from tests.isac.design.support import design
 from tests.isac.support import pose
 
@@ -62,8 +64,11 @@ def bernstein(problem: Problem, combiner: Complex) -> tuple[float, float]:
     echo = problem.h_target.conj().T @ combiner
     gain = float(np.vdot(echo, echo).real)
     sdp = cp.Problem(cp.Maximize(heard(echo / math.sqrt(gain), sensing)), constraints)
-    solved = backends.run(sdp, "clarabel", 1e-7).startswith("optimal")
-    return gain * sdp.value if solved else math.nan, sdp.solver_stats.solve_time or math.nan
+    for accuracy in (1e-7, 1e-6, 1e-5):  # Clarabel does not always reach the first on this SDP
+        with suppress(SolverError):
+            if backends.run(sdp, "clarabel", accuracy).startswith("optimal"):
+                return gain * sdp.value, sdp.solver_stats.solve_time
+    return math.nan, math.nan
 
 
 def main() -> None:
@@ -73,6 +78,9 @@ def main() -> None:
         if (result := design(problem)) is None:
             continue
         sinr, spent = bernstein(problem, result.combiner)
+        if math.isnan(sinr):
+            print(f"Clarabel gave no answer to the SDP of seed {seed}, which is left out.")
+            continue
         ours.append(seconds(lambda posed=problem: design(posed), 0.1))  # type: ignore[misc]
         theirs.append(spent)
         leads.append(score(problem, result)["sinr_sensing_db"] - to_db(sinr))

@@ -20,7 +20,8 @@ def typed_in(page):
     indented = "\n".join(line for line in text.splitlines() if not re.match(r"[a-z]", line))
     fenced = "\n".join(re.findall(r"^```.*?^```", text, re.M | re.S))
     for line in COMMAND_LINE.findall(f"{indented}\n{fenced}") + QUOTED_IN_PROSE.findall(text):
-        line = re.split(r" +#|[|<>;&$]", line)[0]
+        assert " #" not in line, "a terminal's zsh takes a comment for arguments"
+        line = re.split(r"[|<>;&$]", line)[0]
         is_synopsis = "…" in line or "[--" in line
         if re.search(r"[][(){}*?~^]", line) and not is_synopsis:
             yield line

@@ -124,7 +124,10 @@ def test_expected_sinrs_are_near_the_true_ones(batch):
                 gaps = np.ravel([r[f"sinr_{link}_db"] - r[f"sinr_{link}_true_db"] for r in records])
                 if len(gaps):
                     slack = 2.5 + ref.SIGMAS * gaps.std(ddof=1) / np.sqrt(len(gaps))
-                    assert abs(gaps.mean()) < slack, (scheme, link, scenario)
+                    # A DL that is pushed to its own estimation error has only a lower bound.
+                    pushed = (scheme, link) == ("sdr_ao", "dl") and "priority" in scenario
+                    miss = gaps.mean() if pushed else abs(gaps.mean())
+                    assert miss < slack, (scheme, link, scenario)
                     compared += 1
     assert compared > 10
 

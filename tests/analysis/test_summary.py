@@ -1,5 +1,6 @@
 import shutil
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -104,7 +105,7 @@ def test_a_real_store_is_summarised_as_xarray_would(swept):
 
 def test_a_partial_store_is_summarised_from_what_is_done(swept, out):
     with writer.locked(shutil.copytree(swept, out)) as store:
-        store.extend(store.layout.with_seeds(100), store.attributes)
+        store.extend(replace(store.layout, seeds=100), store.attributes)
     partial, whole = (campaign.summarize(campaign.open(path)) for path in (out, swept))
     assert (partial["n_pending"] == 60).all()
     xr.testing.assert_allclose(partial.drop_vars("n_pending"), whole.drop_vars("n_pending"))

@@ -115,9 +115,6 @@ class Layout:
         asked = min(least_seeds, 8 * fitting)
         return replace(self, block_shape=tuple(block), chunk_seeds=max(fitting, asked))
 
-    def with_seeds(self, seeds: int) -> "Layout":
-        return replace(self, seeds=seeds)
-
     def with_variables(self, variables: Iterable[Variable]) -> "Layout":
         """With those of `variables` whose names it lacks."""
         added = {v.name: v for v in variables if v.name not in self.named}

@@ -2,6 +2,7 @@ import json
 import shutil
 import warnings
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -119,7 +120,7 @@ def test_axes_of_sizes_words_flags_positions_and_unset_values(out):
 
 def test_nothing_that_was_not_computed_reads_as_zero(copy):
     with writer.locked(copy) as store:
-        store.extend(store.layout.with_seeds(3000), store.attributes)
+        store.extend(replace(store.layout, seeds=3000), store.attributes)
     later = xr.open_zarr(copy).isel(seed=[40, 2999]).drop_vars("stop_reason").load()
     assert (later["status"] == 0).all()
     assert (later["design_status"] == -1).all()
@@ -167,7 +168,7 @@ def test_asking_for_less_loses_nothing(copy, swept):
 def test_seeds_that_were_never_begun_can_be_taken_back(copy, swept):
     with writer.locked(copy) as store:
         config = json.dumps(json.loads(store.attributes["config"]) | {"seeds": 10**6})
-        store.extend(store.layout.with_seeds(10**6), store.attributes | {"config": config})
+        store.extend(replace(store.layout, seeds=10**6), store.attributes | {"config": config})
     run(copy, "seeds=5")
     assert_same_bits(copy, swept)
 

@@ -24,7 +24,6 @@ WIDTH = 8
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FUSED = ("contract",)
 intrinsic: Any = extending.intrinsic  # its declared type does not drop the first argument
-Lanes = Any
 Parts = list[Any]  # LLVM vectors: the real part, then the imaginary part if there is one
 
 

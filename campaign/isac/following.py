@@ -3,17 +3,14 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from campaign.isac import listening
-from campaign.isac.algebra.arrays import Streams
 from campaign.isac.design.duplex import sensing_symbols
 from campaign.isac.design.schemes import Scheme
 from campaign.isac.design.transmission import Outcome, serve
 from campaign.isac.interval import Scene, learn, sound
 from campaign.isac.sensing import locating, tracking
 from campaign.isac.sensing.position_likelihood import Likelihood
-from campaign.isac.stages import Stages, Uncached
+from campaign.isac.stages import Stages, Uncached, prefixed
 from campaign.isac.training.inter_ap import fit_pilots
 from campaign.isac.training.knowledge import Training
 from campaign.isac.world.network import at_height, on_the_map, read_only
@@ -72,7 +69,7 @@ def _interval(
     radius: float,
 ) -> locating.Fix | None:
     """All four stages again, on the first interval's nodes and path gains with new fading."""
-    streams = partial(_of_interval, first.streams, number)
+    streams = prefixed(first.streams, f"interval {number}")
     xyz = read_only(at_height([centre, spot], first.network.target_xyz_m[2]))
     network, kind = first.network._replace(targets_xyz_m=xyz[:1]), run(reflector)
     amplitudes = kind.amplitudes(streams("target"), *first.echo.actual.shape[:2])
@@ -82,7 +79,3 @@ def _interval(
         return None
     training = learn(run, scene, (True,))
     return locating.fix(_likelihood(run, scene, training, serve(run, training, scheme, streams)))
-
-
-def _of_interval(streams: Streams, number: int, name: str) -> np.random.Generator:
-    return streams(f"interval {number}/{name}")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from campaign.isac.algebra.arrays import Streams, power, to_db
+from campaign.isac.algebra.arrays import Streams, to_db
 from campaign.isac.data.posing import pose_problem
 from campaign.isac.design.sdr_ao import first_round
 from campaign.isac.scenario import Scenario
-from campaign.isac.stages import Stages, Uncached, reading
+from campaign.isac.stages import Stages, Uncached, prefixed, reading
 from campaign.isac.training import inter_ap
 from campaign.isac.training.knowledge import EchoBelief, Training
 from campaign.isac.training.ue_channels import estimate_ue_channels
@@ -18,7 +18,7 @@ from campaign.isac.world import channels
 from campaign.isac.world.ap_modes import AP_MODES, Split, Survey, as_split
 from campaign.isac.world.ground import Ground
 from campaign.isac.world.network import Network, read_only
-from campaign.isac.world.propagation import PathGains, noise_power_w
+from campaign.isac.world.propagation import PathGains, noise_power_w, power_per_antenna
 from campaign.isac.world.reflectors import reflector
 from campaign.parts.contract import chosen
 
@@ -65,7 +65,7 @@ def _survey(
     imagine = cache(partial(_imagine, run, ground, fixed, twice, gains.as_known()))
 
     def total(scattered: Any, mean: Any) -> Any:
-        known = 0 if mean is None else power(mean).mean(axis=tuple(range(2, mean.ndim)))
+        known = 0 if mean is None else power_per_antenna(mean)
         return (scattered + known) * noise
 
     return Survey(
@@ -121,10 +121,7 @@ def _imagine(
     run: Stages, ground: Ground, fixed: Streams, twice: Network, gains: PathGains, draw: int
 ) -> Training:
     """Stages 1 and 3 with every target declared, and an echo that must be learned as learned."""
-
-    def streams(name: str) -> np.random.Generator:
-        return fixed(f"rehearsal {draw}/{name}")
-
+    streams = prefixed(fixed, f"rehearsal {draw}")
     fading = run(channels.draw_ue_channels, streams, twice, gains)
     clutter = run(channels.draw_clutter, streams, twice, gains)
     echoes = run(ground.imagined_echoes, streams, twice, run(reflector))

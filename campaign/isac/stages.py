@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
+from campaign.parts.contract import Streams
+
 Result = TypeVar("Result")
 Stage = TypeVar("Stage", bound=Callable[..., Any])
 
@@ -59,3 +61,8 @@ def binding(part: Callable[..., Result]) -> Callable[..., Callable[..., Result]]
     return reading(*_names(part))(
         lambda *inputs, **parameters: partial(part, *inputs, **parameters)
     )
+
+
+def prefixed(streams: Streams, prefix: str) -> Streams:
+    """Streams of their own, for running the same stages again."""
+    return lambda name: streams(f"{prefix}/{name}")

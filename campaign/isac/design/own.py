@@ -1,6 +1,5 @@
 """A user's scheme as a stage."""
 
-import inspect
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from campaign.isac.data.result import Design
 from campaign.isac.design.answers import as_design
 from campaign.isac.design.optimum import SETTINGS, optimum
 from campaign.isac.design.schemes import Scheme
+from campaign.isac.stages import reading
 from campaign.parts.contract import Part
 
 
@@ -29,6 +29,4 @@ def as_scheme(part: Part) -> Scheme:
     names = {*part.parameters, *SETTINGS * optimises}
     if "network_rng" in part.keywords:
         names.add("network_streams")
-    keywords = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in sorted(names)]
-    stage.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    return Scheme(stage, alternates=optimises)
+    return Scheme(reading(*sorted(names))(stage), alternates=optimises)

@@ -15,12 +15,13 @@ def glrt(observation: Observation) -> Statistic:
     That is the energy of the whitened observation within the span of the nominal echoes. Without
     the target it is a sum of as many unit exponentials as that span has dimensions.
     """
-    n_dl = len(observation.beams)
-    signatures = whitened(observation, observation.echo_nominal[..., None])[..., :n_dl]
+    both = np.concatenate([observation.echo_nominal[..., None], observation.echo_factors], axis=3)
+    white, nominal = whitened(observation, both), np.s_[: -3 : both.shape[3]]
+    signatures = white[..., nominal]
     norms = np.sqrt(power(signatures).sum(axis=1, keepdims=True))
     basis, strengths, _ = np.linalg.svd(signatures / (norms + (norms == 0)), full_matrices=False)
     spanned = strengths > 1e-7
-    inside = hermitian(basis) @ whitened(observation, observation.echo_factors) * spanned[..., None]
+    inside = hermitian(basis) @ np.delete(white, nominal, axis=2) * spanned[..., None]
     factors, mean = inside[..., :-3], inside[..., -3:-2]
     llr_h0, llr_h1 = power(inside[..., -2:]).sum(axis=(0, 1)).tolist()
 

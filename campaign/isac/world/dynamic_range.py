@@ -1,6 +1,6 @@
 """Refuses a world in which double precision could no longer hold the noise beside a signal."""
 
-from campaign.isac.algebra.arrays import power, to_db
+from campaign.isac.algebra.arrays import from_db, power, to_db
 from campaign.isac.world.network import LayoutError
 from campaign.isac.world.propagation import PathGains
 from campaign.isac.world.target import Echo
@@ -15,7 +15,7 @@ def check_links(
     ue_power_w: float,
     inter_ap_remainder_db: float | None,
 ) -> None:
-    between_aps = gains.ap_ap.max() * 10 ** ((inter_ap_remainder_db or 0) / 10)
+    between_aps = gains.ap_ap.max() * from_db(inter_ap_remainder_db or 0.0)
     strongest = max(
         gains.ue_ap.max(initial=0) * max(ap_power_w, ue_power_w), between_aps * ap_power_w
     )

@@ -79,13 +79,13 @@ def in_noise_units(answer: Mapping[str, Any], *, noise_dbm: float) -> PathGains:
     }
     for link in _LINKS:
         if (mean := fields.get(f"mean_{link}")) is not None:
-            fields[link] = np.maximum(getattr(gains, link) - _power_per_antenna(mean), 0)
+            fields[link] = np.maximum(getattr(gains, link) - power_per_antenna(mean), 0)
     if (covariance := fields.get("covariance_ue_ap")) is not None:
         fields["ue_ap"] = covariance.diagonal(axis1=2, axis2=3).real.mean(axis=2)
     return gains._replace(**fields)
 
 
-def _power_per_antenna(channels: Complex) -> Real:
+def power_per_antenna(channels: Complex) -> Real:
     return power(channels).mean(axis=tuple(range(2, channels.ndim)))
 
 
@@ -121,7 +121,7 @@ def completed(
                 f"returned gain_{link} from {gain.min():g} to {gain.max():g}. Return linear power "
                 "gains between 0 and 1, such as 10 ** (-loss_db / 10)."
             )
-        elif mean is not None and (_power_per_antenna(mean) > gain * (1 + 1e-6)).any():
+        elif mean is not None and (power_per_antenna(mean) > gain * (1 + 1e-6)).any():
             raise part.error(f"returned a mean_{link} stronger than gain_{link}, which includes it")
     return {**built_in, **given}
 
